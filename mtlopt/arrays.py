@@ -1,0 +1,13 @@
+"""Type names for the arrays that pass between modules."""
+
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array: TypeAlias = NDArray[np.float64]
+Indices: TypeAlias = NDArray[np.intp]
+Mask: TypeAlias = NDArray[np.bool_]
+Variables: TypeAlias = dict[str, Array]
+# A dense Array or a SciPy CSR array. SciPy ships no types.
+Matrix: TypeAlias = Any

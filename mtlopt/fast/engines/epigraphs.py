@@ -1,0 +1,104 @@
+"""The constraints ‖W^j‖ ≤ t_j, and what they add to the interior-point method's Newton system."""
+
+from abc import ABC, abstractmethod
+
+import numpy as np
+
+from mtlopt.arrays import Array
+from mtlopt.fast.engines.cones import Cone, Orthant, SecondOrder
+
+
+class Epigraph(ABC):
+    """The cone's Hessian in (Δt, ΔW), reduced by `rescale`.
+
+    Minimised over Δt it is Σ stiffness (ΔW − axis · σ)² + Σ_j give_j σ_j², minimised over σ: a diagonal less
+    one rank-one term a row. The minimising Δt_j is ⟨lean^j, ΔW^j⟩, and `height_stiffness` is its own curvature.
+    """
+
+    cone: Cone
+    stiffness: Array
+    axis: Array
+    give: Array
+    lean: Array
+    height_stiffness: Array
+
+    @abstractmethod
+    def __init__(self, n_tasks: int, pulls: Array, product: float) -> None:
+        """Start at W = 0 with multipliers `pulls` on t, and with s ∘ z = product."""
+
+    @property
+    @abstractmethod
+    def heights(self) -> Array: ...
+
+    @abstractmethod
+    def rescale(self) -> None: ...
+
+    @abstractmethod
+    def forces(self) -> tuple[Array, Array]:
+        """Return z + aim as it acts on t and on W."""
+
+    @abstractmethod
+    def follow(self, dt: Array, dW: Array) -> None: ...
+
+
+class BoxEpigraph(Epigraph):
+    """t_j − W_jt ≥ 0 and t_j + W_jt ≥ 0."""
+
+    cone: Orthant
+
+    def __init__(self, n_tasks: int, pulls: Array, product: float) -> None:
+        z = np.tile(pulls[:, None] / (2 * n_tasks), (2, 1, n_tasks))
+        self.cone = Orthant(product / z, z)
+
+    @property
+    def heights(self) -> Array:
+        return 0.5 * (self.cone.s[0, :, 0] + self.cone.s[1, :, 0])
+
+    def rescale(self) -> None:
+        self.cone.rescale()
+        upper, lower = self.cone.stiffness
+        self.stiffness = upper + lower
+        self.axis = (upper - lower) / self.stiffness
+        self.give = (4.0 * upper * (lower / self.stiffness)).sum(axis=1)
+        self.height_stiffness = self.stiffness.sum(axis=1)
+        self.lean = (upper - lower) / self.height_stiffness[:, None]
+
+    def forces(self) -> tuple[Array, Array]:
+        upper, lower = self.cone.z + self.cone.aim
+        return (upper + lower).sum(axis=1), lower - upper
+
+    def follow(self, dt: Array, dW: Array) -> None:
+        self.cone.follow(np.array([dt[:, None] - dW, dt[:, None] + dW]))
+
+
+class RoundEpigraph(Epigraph):
+    """‖W^j‖₂ ≤ t_j."""
+
+    cone: SecondOrder
+
+    def __init__(self, n_tasks: int, pulls: Array, product: float) -> None:
+        s, z = np.zeros((2, len(pulls), 1 + n_tasks))
+        s[:, 0], z[:, 0] = product / pulls, pulls
+        self.cone = SecondOrder(s, z)
+
+    @property
+    def heights(self) -> Array:
+        return self.cone.s[:, 0]
+
+    def rescale(self) -> None:
+        self.cone.rescale()
+        head, self.axis = self.cone.point[:, :1], self.cone.point[:, 1:]
+        self.stiffness = 1.0 / self.cone.eta**2
+        self.give = 0.5 * self.stiffness[:, 0]
+        self.height_stiffness = ((2.0 * head**2 - 1.0) * self.stiffness)[:, 0]
+        self.lean = -2.0 * head * self.axis / (2.0 * head**2 - 1.0)
+
+    def forces(self) -> tuple[Array, Array]:
+        force = self.cone.z + self.cone.aim
+        return force[:, 0], force[:, 1:]
+
+    def follow(self, dt: Array, dW: Array) -> None:
+        self.cone.follow(np.column_stack([dt, dW]))
+
+
+EPIGRAPHS: dict[str, type[Epigraph]] = {"l21": RoundEpigraph, "l1inf": BoxEpigraph}

@@ -1,0 +1,109 @@
+"""The tuned solver for the hinge loss with a row norm: an interior-point method on a growing working set."""
+
+import numpy as np
+
+from mtlopt.arrays import Array, Indices, Mask
+from mtlopt.designs import Design
+from mtlopt.fast.engines.cones import Orthant
+from mtlopt.fast.engines.grams import Grams, weighted_grams
+from mtlopt.fast.engines.interior import DataTerm, InteriorPoint
+from mtlopt.fast.engines.quadratic import nonzero_rows
+from mtlopt.fast.engines.working_sets import choose_rows, embed
+from mtlopt.fast.linear import Point, offer_point
+from mtlopt.fast.regulariser import Regulariser
+from mtlopt.fast.run import Run
+from mtlopt.problems.linear import LinearProblem
+from mtlopt.problems.norms import NormProblem
+
+
+class HingeTerm(DataTerm):
+    """Σ s ξ subject to ξ + y f − 1 ≥ 0 and ξ ≥ 0, whose multipliers α and β always sum to s."""
+
+    def __init__(self, problem: LinearProblem, design: Design) -> None:
+        tasks = problem.tasks
+        self.tasks, self.design, self.intercept = tasks, design, problem.intercept
+        # An observation without weight has no interior.
+        self.used = slice(None) if tasks.weights.all() else np.flatnonzero(tasks.weights)
+        self.y, half = tasks.y[self.used], 0.5 * tasks.weights[self.used]
+        self.margins = Orthant(np.outer([1.0, 2.0], np.ones(len(half))), np.array([half, half]))
+        self.cones = [self.margins]
+        self.W, self.b = np.zeros((design.matrix.shape[1], tasks.n_tasks)), np.zeros(tasks.n_tasks)
+        self.correlation = design.correlate(self.dual)
+
+    def _spread(self, values: Array) -> Array:
+        full = np.zeros(self.tasks.n_observations)
+        full[self.used] = values
+        return full
+
+    @property
+    def dual(self) -> Array:
+        return self._spread(self.y * self.margins.z[0])
+
+    def starting_product(self, degree: int) -> float:
+        return self.margins.complementarity() / self.margins.degree
+
+    def hessian(self) -> Grams:
+        self.margins.rescale()
+        self.compliance = 1.0 / self.margins.stiffness
+        self.curvature = 1.0 / self.compliance.sum(axis=0)
+        weights = self._spread(self.curvature)
+        self.grams = weighted_grams(self.design, weights, self.intercept)
+        self.totals = self.tasks.sum_by_task(weights) if self.intercept else np.inf
+        return self.grams
+
+    def force(self) -> Array:
+        self.slips = self.margins.aim * self.compliance
+        a = self._spread(self.y * (self.margins.z[0] + self.curvature * (self.slips[0] - self.slips[1])))
+        self.imbalance = self.tasks.sum_by_task(a) if self.intercept else np.zeros(1)
+        return self.design.correlate(a) - self.grams.means * self.imbalance
+
+    def follow(self, dW: Array) -> None:
+        super().follow(dW)
+        self.db = self.imbalance / self.totals - (self.grams.means * dW).sum(axis=0)
+        gain = self.y * (self.design.predict(dW) + self.db[self.tasks.task])[self.used]
+        d_alpha = self.curvature * (self.slips[0] - self.slips[1] - gain)
+        dz = np.array([d_alpha, -d_alpha])
+        self.margins.ds, self.margins.dz = self.slips - self.compliance * dz, dz
+
+    def move(self, length: float) -> None:
+        super().move(length)
+        self.b = self.b + length * self.db
+
+
+def solve_hinge(problem: NormProblem, run: Run, start: Point) -> None:
+    regulariser = Regulariser.of(problem)
+    correlation = run.offer_dual({"a": problem.loss_term.dual_at(start.fitted)}).correlation
+    kept = nonzero_rows(start.W)
+    pulls: Array | None = regulariser.row_pulls(correlation)
+    while pulls is not None and not run.is_over:
+        # A restart costs as much as a solve, so take every row that there is room for.
+        rows, _ = choose_rows(kept, pulls, 0.0)
+        kept[rows] = True
+        pulls = _solve_on_rows(problem, run, rows, kept)
+
+
+def _solve_on_rows(problem: NormProblem, run: Run, rows: Indices, inside: Mask) -> Array | None:
+    """Iterate until the run is over or stuck; return every row's pull if rows outside should come in."""
+    regulariser = Regulariser.of(problem)
+    working = regulariser.on_rows(rows)
+    term = HingeTerm(problem, problem.tasks.design.columns(rows))
+    method = InteriorPoint(term, working)
+    while run.advance():
+        moved = method.step()
+        remaining = method.complementarity()
+        scale = problem.scale(run.objective)
+        if moved and remaining > 0.05 * scale and not run.is_spent:
+            continue
+        certificate = run.offer_dual({"a": term.dual})
+        W = working.feasible(working.without_idle_rows(term.W, certificate.correlation[rows]))
+        offer_point(problem, run, Point.at(problem, embed(W, rows, len(inside)), term.b))
+        pulls = regulariser.row_pulls(certificate.correlation)
+        stuck = not moved or remaining < 1e-15 * scale
+        if not inside[pulls.argmax()] and (stuck or remaining < 0.1 * run.excess):
+            return pulls
+        if stuck:
+            W = embed(working.feasible(term.W), rows, len(inside))
+            if not run.is_over:
+                offer_point(problem, run, Point.at(problem, W, term.b))
+            break
+    return None

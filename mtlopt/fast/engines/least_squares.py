@@ -1,0 +1,175 @@
+"""Minimises a quadratic model with a row norm in any form, by the cheapest engine that makes progress."""
+
+import math
+from collections.abc import Callable
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from mtlopt.arrays import Array
+from mtlopt.fast.engines.descent import Sweeper, descend
+from mtlopt.fast.engines.grams import Grams
+from mtlopt.fast.engines.interior import DataTerm, InteriorPoint
+from mtlopt.fast.engines.quadratic import Accuracy, Curvature, Estimate, Quadratic
+from mtlopt.fast.engines.ridges import FeatureRidge, ObservationRidge, Ridge, WideProblem
+from mtlopt.fast.engines.row_scales import newton_on_scales
+from mtlopt.fast.regulariser import Regulariser
+from mtlopt.fast.run import Run
+from mtlopt.fast.shrinkage import size_rule
+from mtlopt.problems.forms import Penalized
+
+DESCENT, NEWTON, INTERIOR = range(3)
+_MAX_STRENGTHS = 40
+
+
+class Answer(NamedTuple):
+    """A sparse feasible point, and a nearby point whose residual proves it."""
+
+    primal: Estimate
+    dual: Estimate
+
+
+class LeastSquaresSolver:
+    """Remembers from one model to the next which engines have proved too slow."""
+
+    def __init__(self, run: Run) -> None:
+        self.run = run
+        self.engine = DESCENT
+
+    def minimise(self, model: Quadratic, regulariser: Regulariser, accuracy: Accuracy) -> Answer:
+        if self.engine < INTERIOR:
+            if isinstance(regulariser.form, Penalized):
+                estimate, solved = self._penalized(model, regulariser, model.origin, accuracy)
+                answer = Answer(estimate, estimate)
+            else:
+                answer, solved = self._search_strength(model, regulariser, accuracy)
+            if solved or self.run.is_spent:
+                return answer
+            self.engine = INTERIOR
+        return self._interior(model, regulariser, accuracy)
+
+    def _penalized(
+        self, model: Quadratic, penalty: Regulariser, start: Estimate, accuracy: Accuracy
+    ) -> tuple[Estimate, bool]:
+        ridge_at: Callable[[Array], Ridge] = partial(FeatureRidge, model)
+        if penalty.name == "l21" and is_wide(model.curvature):
+            ridge_at = partial(ObservationRidge, WideProblem(model))
+        elif self.engine == DESCENT:
+            start, solved = descend(model, penalty, start, accuracy, self.run, _patience(model, penalty))
+            if solved or self.run.is_spent or penalty.name != "l21":
+                return start, solved
+            self.engine = NEWTON
+        return newton_on_scales(model, penalty, start, accuracy, self.run, ridge_at)
+
+    def _search_strength(
+        self, model: Quadratic, regulariser: Regulariser, accuracy: Accuracy
+    ) -> tuple[Answer, bool]:
+        """Find the penalty whose solution also solves the constrained or squared form, by secant steps."""
+        radius, slope = size_rule(regulariser.form)
+        estimate = model.origin
+        answer = Answer(estimate, estimate)
+        high = regulariser.norm.dual(model.linear)
+        if high == 0:
+            zero = model.scaled(estimate, 0.0)
+            return Answer(zero, zero), True
+        low, last_strength, last_excess = 0.0, high, -radius - slope * high
+        strength = regulariser.norm.dual(estimate.correlation)
+        if not 0 < strength < high:
+            strength = 0.3 * high
+        inner = Accuracy(0.5 * accuracy.absolute, 0.25 * accuracy.relative)
+        for _ in range(_MAX_STRENGTHS):
+            estimate, solved = self._penalized(model, regulariser.penalized(strength), estimate, inner)
+            answer = Answer(_best_multiple(model, regulariser, estimate), estimate)
+            if model.shortfall(regulariser, accuracy, *answer) <= 1:
+                return answer, True
+            if not solved:
+                break
+            excess = regulariser.norm(estimate.W) - radius - slope * strength
+            low, high = (strength, high) if excess > 0 else (low, strength)
+            secant = math.nan
+            if excess != last_excess:
+                secant = strength - excess * (strength - last_strength) / (excess - last_excess)
+            else:
+                inner = Accuracy(0.1 * inner.absolute, 0.1 * inner.relative)
+            last_strength, last_excess = strength, excess
+            floor = max(low, 0.03 * high)
+            strength = secant if floor < secant < high else max(math.sqrt(low * high), 0.1 * high)
+        return answer, False
+
+    def _interior(self, model: Quadratic, regulariser: Regulariser, accuracy: Accuracy) -> Answer:
+        term = _QuadraticTerm(model)
+        method = InteriorPoint(term, regulariser)
+        best, least = Answer(model.origin, model.origin), math.inf
+        while least > 1 and not self.run.is_spent:
+            self.run.n_iter += 1
+            moved = method.step()
+            dual = Estimate(term.W, term.correlation)
+            allowed = max(accuracy.absolute, accuracy.relative * (model.loss(dual) + regulariser.cost(term.W)))
+            remaining = method.complementarity() / allowed
+            if moved and remaining > 10 and not self.run.is_spent:
+                continue
+            for primal in _sparse_neighbours(model, regulariser, dual, method.multiplier):
+                shortfall = model.shortfall(regulariser, accuracy, primal, dual)
+                if shortfall < least:
+                    best, least = Answer(primal, dual), shortfall
+            if not moved or remaining < 1e-8:
+                break
+        return best
+
+
+def is_wide(curvature: Curvature) -> bool:
+    """Whether one n × n system is cheaper than the Gram matrix."""
+    n, k = curvature.design.matrix.shape
+    return k > max(2 * n, 200) and not curvature.design.is_sparse and curvature.common_weights is not None
+
+
+def _patience(model: Quadratic, penalty: Regulariser) -> float:
+    """Return about how many sweeps cost as much as a solve by the next engine."""
+    k, T = model.origin.W.shape
+    sweep = T * k * (k + 30) + 20_000
+    if penalty.name == "l21":
+        return 8 * (model.curvature.n_blocks * k**3 / 3 + 3 * sweep + 500_000) / sweep
+    return 20 * (T * k**3 / 2 + 20 * sweep + 2_000_000) / sweep
+
+
+def _best_multiple(model: Quadratic, regulariser: Regulariser, estimate: Estimate) -> Estimate:
+    """Minimise along the ray through W, which makes an error in the strength count only in second order."""
+    radius, slope = size_rule(regulariser.form)
+    size = regulariser.norm(estimate.W)
+    if size == 0:
+        return estimate
+    gain = float(np.vdot(model.linear, estimate.W))
+    stiffness = gain - float(np.vdot(estimate.correlation, estimate.W)) + (size**2 / slope if slope else 0.0)
+    factor = max(gain, 0.0) / stiffness if stiffness > 0 else 1.0
+    return model.scaled(estimate, factor if slope else min(factor, radius / size))
+
+
+def _sparse_neighbours(
+    model: Quadratic, regulariser: Regulariser, interior: Estimate, strength: float
+) -> list[Estimate]:
+    """Return feasible points with exact zeros near an interior point."""
+    pruned = model.at(regulariser.feasible(regulariser.without_idle_rows(*interior)))
+    if not strength > 0:
+        return [pruned]
+    swept = Sweeper(model, regulariser.penalized(strength), pruned).sweep(1)
+    return [swept if isinstance(regulariser.form, Penalized) else _best_multiple(model, regulariser, swept)]
+
+
+class _QuadraticTerm(DataTerm):
+    def __init__(self, model: Quadratic) -> None:
+        self.model, self.cones = model, []
+        self.W, self.correlation = np.zeros(model.linear.shape), model.linear
+
+    def starting_product(self, degree: int) -> float:
+        return max(self.model.loss(Estimate(self.W, self.correlation)), self.model.origin_loss) / degree
+
+    def hessian(self) -> Grams:
+        return self.model.curvature.grams
+
+    def force(self) -> Array:
+        return self.correlation
+
+    def move(self, length: float) -> None:
+        super().move(length)
+        self.correlation = self.model.at(self.W).correlation

@@ -1,0 +1,96 @@
+"""Newton's method on the row scales of an ℓ2,1 problem.
+
+Since μ ‖w‖ = min over θ ≥ 0 of ½ (‖w‖² / θ + θ μ²), minimising over W first leaves a smooth convex function
+φ(θ) of one number a row, whose value is a ridge regression. Newton's method on φ is indifferent to the
+scaling and the correlation of the features, which are what slow coordinate descent down.
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from mtlopt.arrays import Array
+from mtlopt.fast.engines.quadratic import Accuracy, Estimate, Quadratic
+from mtlopt.fast.engines.ridges import Ridge
+from mtlopt.fast.regulariser import Regulariser
+from mtlopt.fast.run import Run
+
+_MAX_STEPS = 60
+
+
+def newton_on_scales(
+    model: Quadratic,
+    penalty: Regulariser,
+    start: Estimate,
+    accuracy: Accuracy,
+    run: Run,
+    ridge_at: Callable[[Array], Ridge],
+) -> tuple[Estimate, bool]:
+    thresholds = penalty.form.dual_limit * penalty.norm.weights
+    try:
+        ridge = ridge_at(_row_norms(start.W) / thresholds)
+        for _ in range(_MAX_STEPS):
+            start = ridge.estimate
+            if model.shortfall(penalty, accuracy, start) <= 1:
+                return start, True
+            if run.is_spent:
+                break
+            run.n_iter += 1
+            following = _step(ridge, thresholds, ridge_at)
+            if following is None:
+                break
+            ridge = following
+    except np.linalg.LinAlgError:
+        pass  # The caller moves on to a sturdier method.
+    return start, False
+
+
+def _row_norms(W: Array) -> Array:
+    return np.sqrt(np.einsum("jt,jt->j", W, W))
+
+
+def _step(ridge: Ridge, thresholds: Array, ridge_at: Callable[[Array], Ridge]) -> Ridge | None:
+    pulls = _row_norms(ridge.estimate.correlation)
+    rows = np.flatnonzero((ridge.variances > 0) | (pulls > thresholds))
+    if not len(rows) or not pulls[rows].all():
+        return None
+    theta, pull, threshold = ridge.variances[rows], pulls[rows], thresholds[rows]
+    diagonal = ridge.prepare(rows)
+    if not (diagonal > 0).all():
+        return None
+    descent = 0.5 * (pull**2 - threshold**2)
+    # Newton's method on 1/pull = 1/threshold, which is linear in θ for a lone row, takes far longer strides.
+    secular = pull**2 * (pull / threshold - 1.0)
+    for right, lengths in ((secular, (1.0, 0.3)), (descent, 0.25 ** np.arange(8))):
+        direction = _bounded_direction(ridge, theta, diagonal, right)
+        if not descent @ direction > 0:
+            continue
+        for length in lengths:
+            variances = np.zeros(len(pulls))
+            variances[rows] = np.maximum(theta + length * direction, 0.0)
+            trial = ridge_at(variances)
+            if _decrease(ridge, trial, thresholds) > 0:
+                return trial
+    return None
+
+
+def _bounded_direction(ridge: Ridge, theta: Array, diagonal: Array, right: Array) -> Array:
+    """Solve H Δ = right, with the rows that would turn negative sent to zero instead."""
+    free = theta * diagonal + right > 0
+    direction = -theta
+    for _ in range(ridge.pivoting_rounds):
+        if not free.any():
+            return -theta
+        direction = np.where(free, 0.0, -theta)
+        remainder = right - ridge.hessian_times(direction) if direction.any() else right
+        direction += ridge.solve_hessian(free, remainder)
+        if (theta + direction >= 0).all():
+            break
+        free &= theta + direction > 0
+    return direction
+
+
+def _decrease(before: Ridge, after: Ridge, thresholds: Array) -> float:
+    """Return φ(before) − φ(after), by an identity that does not cancel."""
+    overlap = np.einsum("jt,jt->j", before.estimate.correlation, after.estimate.correlation)
+    return 0.5 * float((after.variances - before.variances) @ (overlap - thresholds**2))

@@ -1,0 +1,104 @@
+"""The tuned solver for smooth losses with a row norm: proximal Newton steps on a working set of rows.
+
+For the squared loss the model is exact, so a round ends the solve unless rows outside the set want in.
+"""
+
+import numpy as np
+from scipy.special import expit
+
+from mtlopt.arrays import Array
+from mtlopt.fast.engines.least_squares import INTERIOR, LeastSquaresSolver
+from mtlopt.fast.engines.quadratic import Accuracy, Curvature, Estimate, Quadratic, nonzero_rows
+from mtlopt.fast.engines.working_sets import choose_rows, embed
+from mtlopt.fast.linear import Point, offer_point
+from mtlopt.fast.regulariser import Regulariser
+from mtlopt.fast.run import Run
+from mtlopt.problems.forms import Penalized
+from mtlopt.problems.linear import LinearProblem
+from mtlopt.problems.norms import NormProblem
+
+# Rounds without progress before the solver gives up.
+_PATIENCE = 6
+
+
+def curvature_at(problem: LinearProblem, fitted: Array) -> Array:
+    """Return s_i ℓ″, kept off zero where the logistic loss is nearly linear."""
+    tasks = problem.tasks
+    if problem.loss == "squared":
+        return tasks.weights
+    error = expit(-tasks.y * fitted)
+    return tasks.weights * (error * np.maximum(1.0 - error, 1e-6) + 1e-30)
+
+
+def solve_smooth(problem: NormProblem, run: Run, point: Point) -> None:
+    regulariser, solver = Regulariser.of(problem), LeastSquaresSolver(run)
+    tasks, is_exact = problem.tasks, problem.loss == "squared"
+    if point.loss + regulariser.cost(point.W) > problem.baseline:
+        point = Point.at(problem, run.variables["W"], run.variables["b"])
+    rows, curvature = np.arange(0), None
+    idle_rounds, best_excess, best_objective = 0, np.inf, np.inf
+    while True:
+        a = problem.loss_term.dual_at(point.fitted)
+        certificate = run.offer_dual({"a": a})
+        progressed = run.excess < 0.9 * best_excess or best_objective - run.objective > 1e-3 * run.excess
+        best_excess, best_objective = run.excess, run.objective
+        idle_rounds = 0 if progressed else idle_rounds + 1
+        if run.is_over or idle_rounds >= _PATIENCE:
+            return
+        if idle_rounds >= _PATIENCE // 2:
+            solver.engine = INTERIOR
+
+        active, pulls = nonzero_rows(point.W), regulariser.row_pulls(certificate.correlation)
+        wanted, is_complete = choose_rows(active, pulls, _strength(regulariser, active, pulls))
+        if curvature is None or not is_exact or not np.isin(wanted, rows).all():
+            rows = wanted
+            weights = curvature_at(problem, point.fitted)
+            curvature = Curvature(tasks.design.columns(rows), weights, problem.intercept)
+
+        # The model is that of the loss after each intercept's own Newton step.
+        shift = tasks.sum_by_task(a) / curvature.totals if problem.intercept else np.zeros(tasks.n_tasks)
+        correlation, loss = certificate.correlation[rows], point.loss
+        if problem.intercept:
+            a = a - curvature.weights * shift[tasks.task]
+            loss -= 0.5 * float(curvature.totals @ shift**2)
+            if not is_exact:
+                correlation = curvature.design.correlate(a)
+        model = Quadratic(curvature, Estimate(point.W[rows], correlation), max(loss, 0.0), a)
+
+        share = 0.03 if not is_complete else 0.0 if is_exact else min(0.03, run.gap**0.5)
+        relative = 0.7 * run.tol * 0.1**idle_rounds
+        accuracy = Accuracy(max(share * run.excess, relative * problem.scale(0.0)), relative)
+        run.n_iter += 1
+        primal, dual = solver.minimise(model, regulariser.on_rows(rows), accuracy)
+
+        b = point.b + shift - (curvature.means * (primal.W - model.origin.W)).sum(axis=0)
+        target = Point.at(problem, embed(primal.W, rows, tasks.n_features), b)
+        offer_point(problem, run, target)
+        if not run.gap <= run.tol and (dual is not primal or (not is_exact and run.gap < 0.03)):
+            # The model's own residual is dual feasible, which the loss's gradient is only in the limit.
+            run.offer_dual({"a": a - curvature.weights * curvature.fitted_change(dual.W - model.origin.W)})
+        if run.gap <= run.tol:
+            return
+        point = _line_search(problem, run, point, target)
+
+
+def _strength(regulariser: Regulariser, active: np.ndarray, pulls: Array) -> float:
+    """Return the pull at which a row enters: lam, or its current estimate in the other forms."""
+    if isinstance(regulariser.form, Penalized):
+        return regulariser.form.lam
+    return float(pulls[active].min()) if active.any() else 0.0
+
+
+def _line_search(problem: NormProblem, run: Run, point: Point, target: Point) -> Point:
+    """Halve the step toward `target` until the objective does not rise."""
+    cost = Regulariser.of(problem).cost
+    allowed = (point.loss + cost(point.W)) * (1.0 + 1e-14)
+    trial = target
+    for _ in range(40):
+        if trial.loss + cost(trial.W) <= allowed:
+            if trial is not target:
+                offer_point(problem, run, trial)
+            return trial
+        W, b, fitted = (0.5 * (near + far) for near, far in zip(point[:3], trial[:3], strict=True))
+        trial = Point(W, b, fitted, problem.loss_term.value(fitted))
+    return point

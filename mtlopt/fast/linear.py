@@ -1,0 +1,44 @@
+"""What the solvers of linear models share: starting points, and offering (W, b) to the run."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from mtlopt.arrays import Array, Variables
+from mtlopt.fast.regulariser import Regulariser
+from mtlopt.fast.run import Run
+from mtlopt.problems.linear import LinearProblem
+from mtlopt.problems.norms import NormProblem
+
+
+class Point(NamedTuple):
+    W: Array
+    b: Array
+    fitted: Array
+    loss: float
+
+    @classmethod
+    def at(cls, problem: LinearProblem, W: Array, b: Array) -> "Point":
+        fitted = problem.tasks.predict(W, b)
+        return cls(W, b, fitted, problem.loss_term.value(fitted))
+
+
+def offer_point(problem: NormProblem, run: Run, point: Point) -> float:
+    variables = {"W": point.W, "b": point.b}
+    return run.offer(variables, point.loss + problem.penalty(variables))
+
+
+def starting_point(problem: NormProblem, run: Run, start: Variables | None) -> Point:
+    """Offer the model without coefficients, then the caller's start made feasible; return the last."""
+    point = Point.at(problem, np.zeros(problem.shapes["W"]), problem.loss_term.null_intercept())
+    offer_point(problem, run, point)
+    if start is None or problem.baseline == 0:
+        return point
+    # Where W = 0 is provably optimal, that exact answer beats any start.
+    run.offer_dual({"a": problem.loss_term.dual_at(point.fitted)})
+    if run.gap <= 1e-12:
+        return point
+    W = Regulariser.of(problem).feasible(start["W"].copy())
+    point = Point.at(problem, W, start["b"] * problem.intercept)
+    offer_point(problem, run, point)
+    return point

@@ -1,0 +1,113 @@
+"""The state of one solve: its best point, its best bound and its limits."""
+
+import math
+import time
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, TypeAlias
+
+from mtlopt.arrays import Variables
+from mtlopt.problems.base import Certificate, Problem
+from mtlopt.solution import Checkpoint, Solution
+
+
+class Run:
+    """Judges what a method offers by the problem's own formulas, so no method can declare itself optimal."""
+
+    def __init__(self, problem: Problem, tol: float, max_iter: int, time_limit: float | None) -> None:
+        self.problem, self.tol, self.max_iter = problem, tol, max_iter
+        self.began = time.perf_counter()
+        self.deadline = self.began + (time_limit or math.inf)
+        self.n_iter = 0
+        self.objective = math.inf
+        self.variables: Variables = {}
+        self.certificate = Certificate(-math.inf, {})
+        self.history: list[Checkpoint] = []
+
+    def offer(self, variables: Variables, objective: float | None = None) -> float:
+        """Keep a feasible point if it is the best so far, and return its objective.
+
+        A caller that already has the fitted values may pass the objective that the problem gives for them.
+        """
+        if objective is None:
+            objective = self.problem.objective(variables)
+        if objective <= self.objective:
+            self.objective = objective
+            self.variables = {name: value.copy() for name, value in variables.items()}
+            self._record()
+        return objective
+
+    def offer_dual(self, dual: Variables) -> Any:
+        """Keep a dual point if it proves the best bound so far, and return the problem's certificate."""
+        certificate = self.problem.certify(dual)
+        if certificate.lower_bound > self.certificate.lower_bound:
+            self.certificate = certificate
+            self._record()
+        return certificate
+
+    def _record(self) -> None:
+        if self.history and self.history[-1].iteration == self.n_iter:
+            self.history.pop()
+        seconds = time.perf_counter() - self.began
+        self.history.append(Checkpoint(self.n_iter, seconds, self.objective, self.certificate.lower_bound))
+
+    @property
+    def gap(self) -> float:
+        return self.problem.gap(self.objective, self.certificate.lower_bound)
+
+    @property
+    def excess(self) -> float:
+        """The gap in the objective's own units."""
+        return self.objective - self.certificate.lower_bound
+
+    @property
+    def is_spent(self) -> bool:
+        return self.n_iter >= self.max_iter or time.perf_counter() >= self.deadline
+
+    @property
+    def is_over(self) -> bool:
+        return self.gap <= self.tol or self.is_spent
+
+    def advance(self) -> bool:
+        """Count one more iteration, unless the run is over. Methods loop with `while run.advance()`."""
+        if self.is_over:
+            return False
+        self.n_iter += 1
+        return True
+
+    @property
+    def status(self) -> str:
+        if self.gap <= self.tol:
+            return "optimal"
+        if self.n_iter >= self.max_iter:
+            return "iteration_limit"
+        return "time_limit" if self.is_spent else "stalled"
+
+    def solution(self, method: str) -> Solution:
+        self._record()
+        return Solution(
+            status=self.status,
+            objective=self.objective,
+            variables=self.variables,
+            n_iter=self.n_iter,
+            seconds=time.perf_counter() - self.began,
+            lower_bound=self.certificate.lower_bound,
+            gap=self.gap,
+            dual=self.certificate.dual,
+            history=tuple(self.history),
+            solver=method,
+        )
+
+
+@dataclass(frozen=True)
+class Method:
+    """An algorithm: `iterate(problem, run, start, **options)` offers points to `run` until it is over.
+
+    `start` is a checked dictionary of variables, or None. The options are keyword-only positive numbers.
+    """
+
+    iterate: Callable[..., None]
+    max_iter: int = 100_000
+
+
+Methods: TypeAlias = dict[str, Method]

@@ -1,0 +1,90 @@
+"""The front door of the fast side: checks the arguments, picks the method and reports the outcome."""
+
+import inspect
+import warnings
+from collections.abc import Mapping
+from importlib import import_module
+from typing import Any
+
+from mtlopt import checks
+from mtlopt.fast.run import Method, Methods, Run
+from mtlopt.problems.base import Problem, require_problem
+from mtlopt.solution import ConvergenceWarning, Solution
+
+_ADVICE = {
+    "iteration_limit": "raise max_iter",
+    "time_limit": "raise time_limit",
+    "stalled": "standardise the data, regularise more or raise tol",
+}
+
+
+def _methods(problem: Problem) -> Methods:
+    require_problem(problem)
+    return import_module(f"mtlopt.fast.{problem.family}").methods(problem)
+
+
+def methods(problem: Problem) -> list[str]:
+    """Return the names that `method=` accepts for this problem."""
+    return list(_methods(problem))
+
+
+def solve(
+    problem: Problem,
+    tol: float = 1e-6,
+    method: str = "auto",
+    max_iter: int | None = None,
+    time_limit: float | None = None,
+    start: Solution | Mapping[str, Any] | None = None,
+    *,
+    options: Mapping[str, float] | None = None,
+) -> Solution:
+    """Solve `problem` until its relative duality gap is at most `tol`.
+
+    Args:
+        method: "auto" for the tuned solver, or one of the papers' algorithms from `methods(problem)`.
+        max_iter: a limit on iterations, counting inner ones; by default the method's own.
+        time_limit: a limit in seconds, checked between iterations.
+        start: an earlier `Solution` or its variables, from any method or strength.
+        options: constants of a paper's algorithm, such as its step size.
+
+    The status is "optimal" only if the gap is within `tol`. Otherwise a `ConvergenceWarning` says what
+    happened, and the best point so far is returned.
+    """
+    available = _methods(problem)
+    chosen = available[checks.choice("method", method, available, " for this problem")]
+    tol = checks.positive_number("tol", tol)
+    max_iter = chosen.max_iter if max_iter is None else checks.positive_integer("max_iter", max_iter)
+    time_limit = None if time_limit is None else checks.positive_number("time_limit", time_limit)
+    settings = _checked_options(method, chosen, options) if options else {}
+    given = start.variables if isinstance(start, Solution) else start
+    variables = None if given is None else checks.named_arrays("start", given, problem.shapes)
+
+    run = Run(problem, tol, max_iter, time_limit)
+    if isinstance(start, Solution) and start.dual and _shapes(start.dual) == problem.dual_shapes:
+        run.offer_dual(checks.named_arrays("start.dual", start.dual, problem.dual_shapes))
+    chosen.iterate(problem, run, variables, **settings)
+    solution = run.solution(method)
+    if solution.status != "optimal":
+        advice = _ADVICE[solution.status] + ("" if method == "auto" else ", or use method='auto'")
+        warnings.warn(
+            f"method {method!r} stopped with status {solution.status!r} after {run.n_iter} iterations: the "
+            f"relative gap is {run.gap:.2e} and tol is {tol:.2e}. The best point is returned; {advice}",
+            ConvergenceWarning,
+            stacklevel=2,
+        )
+    return solution
+
+
+def _shapes(arrays: Mapping[str, Any]) -> dict[str, Any]:
+    return {name: getattr(array, "shape", None) for name, array in arrays.items()}
+
+
+def _checked_options(name: str, method: Method, options: Mapping[str, float]) -> dict[str, float]:
+    parameters = inspect.signature(method.iterate).parameters.values()
+    known = [parameter.name for parameter in parameters if parameter.kind is parameter.KEYWORD_ONLY]
+    if not isinstance(options, Mapping):
+        raise ValueError(f"options must be a dictionary, got {type(options).__name__}")
+    for key in options:
+        if key not in known:
+            raise ValueError(f"method {name!r} has no option {key!r}; it has {', '.join(known) or 'none'}")
+    return {key: checks.positive_number(f"options[{key!r}]", value) for key, value in options.items()}

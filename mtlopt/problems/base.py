@@ -1,0 +1,99 @@
+"""What every problem offers to the solvers and to the harness that judges them."""
+
+import math
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from typing import Any, ClassVar, NamedTuple, TypeAlias
+
+import numpy as np
+
+from mtlopt.arrays import Array, Variables
+
+Shapes: TypeAlias = dict[str, tuple[int, ...]]
+
+FEASIBILITY_TOLERANCE = 1e-6
+# Gaps are relative to the objective, but to no less than this share of the baseline.
+BASELINE_SHARE = 1e-4
+
+
+@dataclass(frozen=True, eq=False)
+class Certificate:
+    """A feasible dual point, and its value: a lower bound on the optimum."""
+
+    lower_bound: float
+    dual: Variables
+
+
+class Comparison(NamedTuple):
+    """How far apart two answers are, in a quantity that all minimisers share.
+
+    A point whose objective is ε above the optimum lies within √(2ε / modulus) of the minimisers.
+    """
+
+    quantity: str
+    distance: float
+    size: float
+    modulus: float
+
+    @classmethod
+    def of(cls, quantity: str, first: Array, second: Array, modulus: float) -> "Comparison":
+        return cls(quantity, float(np.linalg.norm(first - second)), float(np.linalg.norm(second)), modulus)
+
+
+class Problem(ABC):
+    """A minimisation problem that can judge any answer to itself."""
+
+    # The file that holds this problem's solvers, under both `reference` and `fast`.
+    family: ClassVar[str]
+
+    @property
+    @abstractmethod
+    def shapes(self) -> Shapes:
+        """The names and shapes of the variables."""
+
+    @property
+    @abstractmethod
+    def dual_shapes(self) -> Shapes:
+        """The names and shapes of the parts of a dual point."""
+
+    @property
+    @abstractmethod
+    def baseline(self) -> float:
+        """F₀: the objective of the trivial answer, which gives gaps a scale where the optimum is near 0."""
+
+    @abstractmethod
+    def objective(self, variables: Variables) -> float:
+        """Return the objective at `variables`, feasible or not."""
+
+    def violation(self, variables: Variables) -> float:
+        """Return the largest relative violation of a constraint."""
+        return 0.0
+
+    @abstractmethod
+    def certify(self, dual: Variables) -> Certificate:
+        """Make any dual point feasible, and return it with the lower bound that it proves."""
+
+    @abstractmethod
+    def compare(self, first: Variables, second: Variables) -> Comparison | None:
+        """Compare two near-optimal answers in what is unique; None where only the objective is."""
+
+    @property
+    def model_size(self) -> int:
+        """Roughly the non-zeros that a conic solver would have to factorise."""
+        return sum(math.prod(shape) for shape in self.shapes.values())
+
+    def scale(self, objective: float) -> float:
+        """Return what differences from `objective` are measured against."""
+        return max(abs(objective), BASELINE_SHARE * abs(self.baseline))
+
+    def gap(self, objective: float, lower_bound: float) -> float:
+        """Return the relative duality gap, with rounding below zero reported as zero."""
+        excess, scale = objective - lower_bound, self.scale(objective)
+        if excess <= 0:
+            return 0.0
+        return excess / scale if scale > 0 and math.isfinite(excess) else math.inf
+
+
+def require_problem(problem: Any) -> None:
+    if not isinstance(problem, Problem):
+        raise ValueError(f"problem must be one of mtlopt.problems, got {type(problem).__name__}")

@@ -1,0 +1,94 @@
+"""What the problems with a linear model f_i = x_iᵀ w_t(i) + b_t(i) have in common."""
+
+from abc import abstractmethod
+from dataclasses import dataclass
+from functools import cached_property
+from typing import ClassVar
+
+import numpy as np
+
+from mtlopt import checks
+from mtlopt.arrays import Array, Variables
+from mtlopt.problems.base import Certificate, Comparison, Problem, Shapes
+from mtlopt.problems.losses import LOSSES
+from mtlopt.tasks import Tasks
+
+
+@dataclass(frozen=True, eq=False)
+class LinearCertificate(Certificate):
+    """A certificate with Xᵀa (d × T), taken before `a` was scaled: it shows which features are wanted."""
+
+    correlation: Array
+
+
+class LinearProblem(Problem):
+    """Minimise L(XW + b) + penalty."""
+
+    losses: ClassVar[tuple[str, ...]] = ("squared", "logistic", "hinge")
+
+    def __init__(self, tasks: Tasks, loss: str, intercept: bool) -> None:
+        if not isinstance(tasks, Tasks):
+            raise ValueError(f"tasks must be a mtlopt.Tasks, got {type(tasks).__name__}")
+        self.tasks = tasks
+        self.loss = checks.choice("loss", loss, self.losses)
+        self.intercept = checks.flag("intercept", intercept)
+        self.loss_term = LOSSES[self.loss](tasks, self.intercept)
+
+    @abstractmethod
+    def penalty(self, variables: Variables) -> float:
+        """Return the objective less the loss."""
+
+    @property
+    def shapes(self) -> Shapes:
+        return {"W": (self.tasks.n_features, self.tasks.n_tasks), "b": (self.tasks.n_tasks,)}
+
+    @property
+    def dual_shapes(self) -> Shapes:
+        return {"a": (self.tasks.n_observations,)}
+
+    @cached_property
+    def baseline(self) -> float:
+        return self.loss_term.value(self.loss_term.null_intercept()[self.tasks.task])
+
+    @property
+    def model_size(self) -> int:
+        design = self.tasks.design
+        per_row = design.matrix.size / design.matrix.shape[0]
+        return super().model_size + int(per_row * self.tasks.n_observations)
+
+    def fitted(self, variables: Variables) -> Array:
+        return self.tasks.predict(variables["W"], variables["b"])
+
+    def objective(self, variables: Variables) -> float:
+        return self.loss_term.value(self.fitted(variables)) + self.penalty(variables)
+
+    def violation(self, variables: Variables) -> float:
+        return 0.0 if self.intercept else float(np.abs(variables["b"]).max())
+
+    def compare(self, first: Variables, second: Variables) -> Comparison | None:
+        one, other = self.fitted(first), self.fitted(second)
+        # The optimum's fitted values lie near both answers; a margin of 1 covers them.
+        curvature = self.loss_term.least_curvature(np.maximum(np.abs(one), np.abs(other)) + 1.0)
+        if curvature is None:
+            return None
+        modulus = self._strong_convexity(curvature)
+        if modulus > 0:
+            return Comparison.of("W", first["W"], second["W"], modulus)
+        return Comparison.of("fitted values", np.sqrt(curvature) * one, np.sqrt(curvature) * other, 1.0)
+
+    def _strong_convexity(self, curvature: Array) -> float:
+        """Return the loss's least curvature in W, or 0 if some task's design is (nearly) rank deficient."""
+        design, least = self.tasks.design, np.inf
+        for t in range(self.tasks.n_tasks):
+            members = np.flatnonzero((design.task == t) & (curvature > 0))
+            if len(members) < self.tasks.n_features + self.intercept:
+                return 0.0
+            X, h = design.matrix[design.row[members]], curvature[members]
+            X = X.toarray() if design.is_sparse else X
+            if self.intercept:
+                X = X - h @ X / h.sum()
+            spectrum = np.linalg.eigvalsh((X.T * h) @ X)
+            if spectrum[0] <= 1e-8 * spectrum[-1]:
+                return 0.0
+            least = min(least, spectrum[0])
+        return float(least)

@@ -1,0 +1,163 @@
+"""The losses L = Σ_i s_i ℓ(y_i, f_i), with their duals.
+
+A dual point has one number a_i an observation. At the optimum a_i = −s_i ℓ′(y_i, f_i): for the squared loss,
+the weighted residual. For every f and every allowed a, L(f) ≥ dual_value(a) − aᵀf.
+"""
+
+from abc import ABC, abstractmethod
+
+import numpy as np
+from scipy.special import entr, expit
+
+from mtlopt.arrays import Array
+from mtlopt.tasks import Tasks
+
+
+class Loss(ABC):
+    """A loss on the observations of `tasks`, with or without a free intercept in each task."""
+
+    def __init__(self, tasks: Tasks, intercept: bool) -> None:
+        self.tasks, self.intercept = tasks, intercept
+        self.y, self.weights = tasks.y, tasks.weights
+
+    @abstractmethod
+    def value(self, fitted: Array) -> float: ...
+
+    @abstractmethod
+    def best_constants(self) -> Array:
+        """Return each task's best prediction without features."""
+
+    @abstractmethod
+    def dual_at(self, fitted: Array) -> Array:
+        """Return minus a (sub)gradient of L at the fitted values."""
+
+    @abstractmethod
+    def allowed_dual(self, a: Array) -> Array:
+        """Move `a` into the domain of `dual_value`; with an intercept, also make it sum to 0 in each task.
+
+        The result stays allowed when it is scaled by a number in [0, 1].
+        """
+
+    @abstractmethod
+    def dual_value(self, a: Array) -> float: ...
+
+    def least_curvature(self, largest_fitted: Array) -> Array | None:
+        """Bound s_i ℓ″ from below for |f_i| ≤ largest_fitted_i; None if the loss is not strictly convex."""
+        return None
+
+    def null_intercept(self) -> Array:
+        """Return the best b for W = 0."""
+        return self.best_constants() if self.intercept else np.zeros(self.tasks.n_tasks)
+
+
+class SquaredLoss(Loss):
+    """½ (y − f)²"""
+
+    def value(self, fitted: Array) -> float:
+        residual = self.y - fitted
+        return 0.5 * float((self.weights * residual) @ residual)
+
+    def _mean(self, values: Array) -> Array:
+        return self.tasks.sum_by_task(self.weights * values) / self.tasks.total_weights
+
+    def best_constants(self) -> Array:
+        # The second pass makes the mean of a constant target exact.
+        mean = self._mean(self.y)
+        return mean + self._mean(self.y - mean[self.tasks.task])
+
+    def dual_at(self, fitted: Array) -> Array:
+        return self.weights * (self.y - fitted)
+
+    def allowed_dual(self, a: Array) -> Array:
+        a = a * (self.weights > 0)
+        if self.intercept:
+            a = a - self.weights * (self.tasks.sum_by_task(a) / self.tasks.total_weights)[self.tasks.task]
+        return a
+
+    def dual_value(self, a: Array) -> float:
+        # Centring y changes nothing when a sums to zero, and keeps a large offset from swamping the sum.
+        y = self.y - self._mean(self.y)[self.tasks.task] if self.intercept else self.y
+        return float(a @ (y - 0.5 * _per_weight(a, self.weights)))
+
+    def least_curvature(self, largest_fitted: Array) -> Array:
+        return self.weights
+
+
+class MarginLoss(Loss):
+    """A loss of the margin y f for labels ±1. Its dual is confined to 0 ≤ y_i a_i ≤ s_i."""
+
+    def __init__(self, tasks: Tasks, intercept: bool) -> None:
+        super().__init__(tasks, intercept)
+        wrong = np.abs(self.y) != 1
+        if wrong.any():
+            i = int(wrong.argmax())
+            raise ValueError(
+                f"a classification loss needs two classes labelled -1 and +1, but y is {self.y[i]:g} at "
+                f"observation {i} ({tasks.name_task(tasks.task[i])}); for labels 0 and 1, pass 2 * y - 1"
+            )
+        self.positives = tasks.sum_by_task(self.weights * (self.y > 0))
+        self.negatives = tasks.sum_by_task(self.weights * (self.y < 0))
+
+    def allowed_dual(self, a: Array) -> Array:
+        a = self.y * np.clip(self.y * a, 0.0, self.weights)
+        return shrink_to_zero_sum(self.tasks, a) if self.intercept else a
+
+
+class LogisticLoss(MarginLoss):
+    """log(1 + exp(−y f))"""
+
+    def __init__(self, tasks: Tasks, intercept: bool) -> None:
+        super().__init__(tasks, intercept)
+        one_class = np.minimum(self.positives, self.negatives) == 0
+        if intercept and one_class.any():
+            raise ValueError(
+                f"{tasks.name_task(one_class.argmax())} has only one class, so the logistic loss with an "
+                "intercept has no minimiser; drop the task, or use intercept=False or loss='hinge'"
+            )
+
+    def value(self, fitted: Array) -> float:
+        margin = self.y * fitted
+        return float(self.weights @ (np.log1p(np.exp(-np.abs(margin))) - np.minimum(margin, 0.0)))
+
+    def best_constants(self) -> Array:
+        return np.log(self.positives / self.negatives)
+
+    def dual_at(self, fitted: Array) -> Array:
+        return self.weights * self.y * expit(-self.y * fitted)
+
+    def dual_value(self, a: Array) -> float:
+        share = np.minimum(_per_weight(self.y * a, self.weights), 1.0)
+        return float(self.weights @ (entr(share) + entr(1.0 - share)))
+
+    def least_curvature(self, largest_fitted: Array) -> Array:
+        return self.weights * expit(largest_fitted) * expit(-largest_fitted)
+
+
+class HingeLoss(MarginLoss):
+    """max(0, 1 − y f)"""
+
+    def value(self, fitted: Array) -> float:
+        return float(self.weights @ np.maximum(1.0 - self.y * fitted, 0.0))
+
+    def best_constants(self) -> Array:
+        return np.sign(self.positives - self.negatives)
+
+    def dual_at(self, fitted: Array) -> Array:
+        return self.weights * self.y * (self.y * fitted <= 1.0)
+
+    def dual_value(self, a: Array) -> float:
+        return float(self.y @ a)
+
+
+def shrink_to_zero_sum(tasks: Tasks, a: Array) -> Array:
+    """Scale down each task's heavier sign, which keeps `a` in any box around zero."""
+    up, down = tasks.sum_by_task(np.maximum(a, 0.0)), tasks.sum_by_task(np.maximum(-a, 0.0))
+    level = np.minimum(up, down)
+    return a * np.where(a > 0, _per_weight(level, up)[tasks.task], _per_weight(level, down)[tasks.task])
+
+
+def _per_weight(values: Array, weights: Array) -> Array:
+    return np.divide(values, weights, out=np.zeros(len(values)), where=weights > 0)
+
+
+LOSSES: dict[str, type[Loss]] = {"squared": SquaredLoss, "logistic": LogisticLoss, "hinge": HingeLoss}

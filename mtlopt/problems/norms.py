@@ -1,0 +1,130 @@
+"""A loss with a matrix norm: three forms × the norms × three losses (Chen 2009, Liu 2009)."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from mtlopt import checks
+from mtlopt.arrays import Variables
+from mtlopt.problems.base import Comparison
+from mtlopt.problems.forms import Constrained, Form, Penalized, Squared
+from mtlopt.problems.linear import LinearCertificate, LinearProblem
+from mtlopt.problems.matrix_norms import matrix_norm
+from mtlopt.tasks import Tasks
+
+
+class NormProblem(LinearProblem):
+    """Minimise L + cost(‖W‖). The dual maximises dual_value(a) − conjugate(‖Xᵀa‖_*)."""
+
+    family = "norms"
+
+    def __init__(
+        self, tasks: Tasks, form: Form, norm: str, loss: str, intercept: bool, weights: ArrayLike | None
+    ) -> None:
+        super().__init__(tasks, loss, intercept)
+        self.form, self.norm = form, norm
+        self.norm_of = matrix_norm(norm, weights, tasks.n_features)
+        self.feature_weights = self.norm_of.weights
+
+    def penalty(self, variables: Variables) -> float:
+        return self.form.cost(self.norm_of(variables["W"]))
+
+    def violation(self, variables: Variables) -> float:
+        return max(super().violation(variables), self.form.violation(self.norm_of(variables["W"])))
+
+    def certify(self, dual: Variables) -> LinearCertificate:
+        a = self.loss_term.allowed_dual(dual["a"])
+        correlation = self.tasks.design.correlate(a)
+        dual_size = self.norm_of.dual(correlation)
+        shrinkage = self.form.dual_shrinkage(dual_size)
+        a = shrinkage * a
+        bound = self.loss_term.dual_value(a) - self.form.conjugate(shrinkage * dual_size)
+        return LinearCertificate(bound, {"a": a}, correlation)
+
+    def __repr__(self) -> str:
+        ((name, strength),) = vars(self.form).items()
+        settings = f"norm={self.norm!r}, {name}={strength:g}, loss={self.loss!r}, intercept={self.intercept}"
+        return f"{type(self).__name__}({self.tasks!r}, {settings})"
+
+
+class NormPenalized(NormProblem):
+    """Minimise L + lam ‖W‖.
+
+    Args:
+        tasks: the data.
+        norm: "l21" for Σ_j δ_j ‖W^j‖₂ or "l1inf" for Σ_j δ_j ‖W^j‖_∞, over the rows W^j of W.
+        lam: the strength, positive. From `lam_max` upward, W is zero.
+        loss: "squared", "logistic" or "hinge", summed over observations with their weights.
+        intercept: whether each task has an unpenalised intercept.
+        feature_weights: δ, one positive number a feature; all 1 by default.
+    """
+
+    def __init__(
+        self,
+        tasks: Tasks,
+        *,
+        norm: str = "l21",
+        lam: float,
+        loss: str = "squared",
+        intercept: bool = False,
+        feature_weights: ArrayLike | None = None,
+    ) -> None:
+        self.lam = checks.positive_number("lam", lam)
+        super().__init__(tasks, Penalized(self.lam), norm, loss, intercept, feature_weights)
+
+
+class NormConstrained(NormProblem):
+    """Minimise L subject to ‖W‖ ≤ radius. The other arguments are those of `NormPenalized`."""
+
+    def __init__(
+        self,
+        tasks: Tasks,
+        *,
+        norm: str = "l21",
+        radius: float,
+        loss: str = "squared",
+        intercept: bool = False,
+        feature_weights: ArrayLike | None = None,
+    ) -> None:
+        self.radius = checks.positive_number("radius", radius, or_zero=True)
+        super().__init__(tasks, Constrained(self.radius), norm, loss, intercept, feature_weights)
+
+
+class NormSquared(NormProblem):
+    """Minimise L + (lam / 2) ‖W‖². The other arguments are those of `NormPenalized`."""
+
+    def __init__(
+        self,
+        tasks: Tasks,
+        *,
+        norm: str = "l21",
+        lam: float,
+        loss: str = "squared",
+        intercept: bool = False,
+        feature_weights: ArrayLike | None = None,
+    ) -> None:
+        self.lam = checks.positive_number("lam", lam)
+        super().__init__(tasks, Squared(self.lam), norm, loss, intercept, feature_weights)
+
+    def compare(self, first: Variables, second: Variables) -> Comparison:
+        # Whatever the loss, the objective is strongly convex in the number ‖W‖.
+        one, other = (np.array([self.norm_of(answer["W"])]) for answer in (first, second))
+        return super().compare(first, second) or Comparison.of("norm of W", one, other, self.lam)
+
+
+def lam_max(
+    tasks: Tasks,
+    *,
+    norm: str = "l21",
+    loss: str = "squared",
+    intercept: bool = False,
+    feature_weights: ArrayLike | None = None,
+) -> float:
+    """Return the smallest `lam` at which W = 0 solves `NormPenalized`.
+
+    For the hinge loss with an intercept this is an upper bound on that strength.
+    """
+    problem = NormPenalized(
+        tasks, norm=norm, lam=1.0, loss=loss, intercept=intercept, feature_weights=feature_weights
+    )
+    a = problem.loss_term.dual_at(problem.loss_term.null_intercept()[tasks.task])
+    return problem.norm_of.dual(problem.certify({"a": a}).correlation)

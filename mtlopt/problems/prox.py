@@ -1,0 +1,103 @@
+"""The proximal operators and projections inside the fast solvers, as problems that the harness can judge."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from mtlopt import checks
+from mtlopt.arrays import Variables
+from mtlopt.problems.base import Certificate, Comparison, Problem, Shapes
+from mtlopt.problems.forms import Form, Penalized
+from mtlopt.problems.matrix_norms import L21, matrix_norm
+
+
+class NormProx(Problem):
+    """Minimise ½ Σ h (W − V)² + cost(‖W‖).
+
+    With h = 1 and the three forms, that is the norm's proximal operator, the projection onto its ball and the
+    proximal operator of its square. Coordinate descent needs the first with any positive `curvature` h.
+    """
+
+    family = "prox"
+
+    def __init__(
+        self,
+        V: ArrayLike,
+        *,
+        norm: str,
+        form: Form,
+        feature_weights: ArrayLike | None = None,
+        curvature: ArrayLike | None = None,
+    ) -> None:
+        self.V = checks.finite_array("V", V, ndim=2)
+        self.norm, self.form = norm, form
+        self.norm_of = matrix_norm(norm, feature_weights, len(self.V))
+        self.is_euclidean = curvature is None
+        if not (self.is_euclidean or isinstance(form, Penalized)):
+            raise ValueError("curvature goes with the penalised form only")
+        self.curvature = checks.positive_array("curvature", curvature, self.V.shape)
+
+    @property
+    def shapes(self) -> Shapes:
+        return {"W": self.V.shape}
+
+    @property
+    def dual_shapes(self) -> Shapes:
+        return {"G": self.V.shape}
+
+    @property
+    def baseline(self) -> float:
+        return 0.5 * float(np.vdot(self.curvature, self.V**2))
+
+    def objective(self, variables: Variables) -> float:
+        W = variables["W"]
+        return 0.5 * float(np.vdot(self.curvature, (W - self.V) ** 2)) + self.form.cost(self.norm_of(W))
+
+    def violation(self, variables: Variables) -> float:
+        return self.form.violation(self.norm_of(variables["W"]))
+
+    def certify(self, dual: Variables) -> Certificate:
+        G = dual["G"] * self.form.dual_shrinkage(self.norm_of.dual(dual["G"]))
+        bound = np.vdot(G, self.V - 0.5 * G / self.curvature) - self.form.conjugate(self.norm_of.dual(G))
+        return Certificate(float(bound), {"G": G})
+
+    def compare(self, first: Variables, second: Variables) -> Comparison:
+        return Comparison.of("W", first["W"], second["W"], float(self.curvature.min()))
+
+
+class ConeProjection(Problem):
+    """Minimise ½ ‖W − U‖² + ½ ‖t − v‖² subject to ‖W^j‖₂ ≤ t_j: the projection in aMTFL1 (Liu 2009, (19))."""
+
+    family = "prox"
+
+    def __init__(self, v: ArrayLike, U: ArrayLike) -> None:
+        self.U = checks.finite_array("U", U, ndim=2)
+        self.v = checks.shaped_array("v", v, (len(self.U),))
+
+    @property
+    def shapes(self) -> Shapes:
+        return {"t": self.v.shape, "W": self.U.shape}
+
+    @property
+    def dual_shapes(self) -> Shapes:
+        return {"s": self.v.shape, "G": self.U.shape}
+
+    @property
+    def baseline(self) -> float:
+        return 0.5 * float(self.v @ self.v + np.vdot(self.U, self.U))
+
+    def objective(self, variables: Variables) -> float:
+        return 0.5 * float(np.sum((variables["t"] - self.v) ** 2) + np.sum((variables["W"] - self.U) ** 2))
+
+    def violation(self, variables: Variables) -> float:
+        excess = (L21.rows(variables["W"]) - variables["t"]).max(initial=0.0)
+        return float(excess / (np.sqrt(self.baseline) or 1.0))
+
+    def certify(self, dual: Variables) -> Certificate:
+        G = dual["G"]
+        s = np.minimum(dual["s"], -L21.rows(G))  # The multipliers lie in the polar cone.
+        bound = s @ (self.v - 0.5 * s) + np.vdot(G, self.U - 0.5 * G)
+        return Certificate(float(bound), {"s": s, "G": G})
+
+    def compare(self, first: Variables, second: Variables) -> Comparison:
+        one, other = (np.column_stack([answer["t"], answer["W"]]) for answer in (first, second))
+        return Comparison.of("t and W", one, other, 1.0)

@@ -1,0 +1,20 @@
+"""What a reference file builds."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, TypeAlias
+
+import cvxpy as cp
+
+
+@dataclass(frozen=True)
+class Model:
+    """A cvxpy problem, its variables under the names that `Solution` uses, and the solver that suits it."""
+
+    problem: cp.Problem
+    variables: dict[str, cp.Expression]
+    solver: str = "CLARABEL"
+
+
+# The ways to write one problem, by name. The first is the default.
+Forms: TypeAlias = dict[str, Callable[[Any], Model]]

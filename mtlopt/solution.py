@@ -1,0 +1,51 @@
+"""What both halves return."""
+
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+from mtlopt.arrays import Variables
+
+
+class ConvergenceWarning(UserWarning):
+    """A solver stopped before it could prove its answer optimal."""
+
+
+class Checkpoint(NamedTuple):
+    """The best objective and lower bound known after an iteration."""
+
+    iteration: int
+    seconds: float
+    objective: float
+    lower_bound: float
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Solution:
+    """A solver's answer.
+
+    Attributes:
+        status: "optimal", or what happened instead: "iteration_limit", "time_limit" or "stalled", and from
+            the reference also "inaccurate" or "failed".
+        objective: the objective at `variables`.
+        variables: the best point found, by name.
+        n_iter, seconds: the iterations and the wall time of the whole call.
+        lower_bound: the value of `dual`, which no feasible point can beat. Fast side only.
+        gap: (objective − lower_bound) / max(|objective|, 1e-4 F₀), where F₀ is the objective of the model
+            with no coefficients. Fast side only.
+        dual: the feasible dual point that proves the bound, by name. Fast side only.
+        history: the objective and the bound along the way. Fast side only.
+        solver: the fast method, or the conic solver with its version.
+        solver_seconds: the conic solver's own time, without cvxpy's. Reference only.
+    """
+
+    status: str
+    objective: float
+    variables: Variables = field(repr=False)
+    n_iter: int = 0
+    seconds: float = 0.0
+    lower_bound: float | None = None
+    gap: float | None = None
+    dual: Variables | None = field(default=None, repr=False)
+    history: tuple[Checkpoint, ...] = field(default=(), repr=False)
+    solver: str = ""
+    solver_seconds: float | None = None

@@ -1,0 +1,170 @@
+"""The data of a multi-task problem."""
+
+from collections.abc import Sequence
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import sparse
+
+from mtlopt import checks
+from mtlopt.arrays import Array, Indices, Matrix
+from mtlopt.designs import Design, SharedDesign, stack_by_task
+
+
+class Tasks:
+    """Observations of T tasks over the same d features.
+
+    `Tasks(X, y, task)` takes a row per observation, in any order: `X` is N × d (dense or SciPy sparse),
+    `y` holds the targets, `task` a label per row, and `weights` a non-negative weight per row.
+    Tasks sort by label. A dense, C-ordered float64 `X` is not copied, so leave it unchanged while in use.
+
+    Attributes:
+        y, weights: one value an observation, in the caller's order.
+        task: each observation's position in `labels`, which is also its column of W.
+        labels: the T task labels.
+    """
+
+    def __init__(self, X: Matrix, y: ArrayLike, task: ArrayLike, weights: ArrayLike | None = None) -> None:
+        X = checks.design_matrix("X", X)
+        if X.shape[0] == 0:
+            raise ValueError("X has no rows")
+        labels, index = _index_labels(task, X.shape[0])
+        y = checks.shaped_array("y", y, (X.shape[0],))
+        if weights is not None:
+            weights = _non_negative("weights", checks.shaped_array("weights", weights, y.shape))
+        self._store(stack_by_task(X, index, len(labels)), y, weights, labels)
+
+    @classmethod
+    def from_lists(
+        cls, Xs: Sequence[Matrix], ys: Sequence[ArrayLike], weights: Sequence[ArrayLike] | None = None
+    ) -> Self:
+        """Take a design and a target vector per task. Each of `weights` is one number, or one per row."""
+        T = _length("Xs", Xs)
+        if T == 0:
+            raise ValueError("Xs is empty: give at least one task")
+        for name, items in (("ys", ys), ("weights", Xs if weights is None else weights)):
+            if _length(name, items) != T:
+                raise ValueError(f"{name} has {len(items)} entries, but Xs has {T} tasks")
+        designs = [checks.design_matrix(f"Xs[{t}]", X) for t, X in enumerate(Xs)]
+        for t, X in enumerate(designs):
+            if X.shape[1] != designs[0].shape[1]:
+                raise ValueError(f"Xs[{t}] has {X.shape[1]} columns, but Xs[0] has {designs[0].shape[1]}")
+        sizes = [X.shape[0] for X in designs]
+        y = np.concatenate([checks.shaped_array(f"ys[{t}]", y, (sizes[t],)) for t, y in enumerate(ys)])
+        stacked_weights = None
+        if weights is not None:
+            stacked_weights = np.concatenate([_task_weights(t, s, sizes[t]) for t, s in enumerate(weights)])
+        if all(isinstance(X, np.ndarray) for X in designs):
+            stacked = checks.read_only(np.concatenate(designs))
+        else:
+            stacked = sparse.vstack([sparse.csr_array(X) for X in designs], format="csr")
+        design = stack_by_task(stacked, np.repeat(np.arange(T), sizes), T)
+        return cls.__new__(cls)._store(design, y, stacked_weights, np.arange(T))
+
+    @classmethod
+    def from_shared(cls, X: Matrix, Y: ArrayLike, weights: ArrayLike | None = None) -> Self:
+        """Take one n × d design for all tasks, and n × T targets in which NaN means not observed.
+
+        `weights` has shape (n,) for rows, (1, T) for tasks or (n, T) for cells.
+        The observations are the observed cells of `Y`, row by row.
+        """
+        X = checks.design_matrix("X", X)
+        Y = checks.real_array("Y", Y, ndim=2)
+        n, T = Y.shape
+        if n != X.shape[0]:
+            raise ValueError(f"Y has {n} rows, but X has {X.shape[0]}")
+        if T == 0:
+            raise ValueError("Y has no columns: give at least one task")
+        observed = ~np.isnan(Y)
+        y = checks.finite_array("Y", np.where(observed, Y, 0.0))[observed]
+        row, task = np.repeat(np.arange(n), T), np.tile(np.arange(T), n)
+        if len(y) < Y.size:
+            row, task = row[observed.ravel()], task[observed.ravel()]
+        cell_weights = None if weights is None else _cell_weights(weights, n, T)[observed]
+        return cls.__new__(cls)._store(SharedDesign(X, row, task, T), y, cell_weights, np.arange(T))
+
+    def _store(self, design: Design, y: Array, weights: Array | None, labels: np.ndarray) -> Self:
+        self.design = design
+        self.y: Array = checks.read_only(y)
+        self.weights: Array = checks.read_only(np.ones(len(y)) if weights is None else weights)
+        self.task: Indices = checks.read_only(design.task)
+        self.labels = labels
+        self.total_weights = self.sum_by_task(self.weights)
+        for t in np.flatnonzero(self.total_weights == 0):
+            cause = "all its weights are zero" if t in self.task else "it has no observations"
+            raise ValueError(f"{self.name_task(t)} is empty: {cause}")
+        return self
+
+    @property
+    def n_tasks(self) -> int:
+        return self.design.n_tasks
+
+    @property
+    def n_features(self) -> int:
+        return int(self.design.matrix.shape[1])
+
+    @property
+    def n_observations(self) -> int:
+        return len(self.y)
+
+    def predict(self, W: Array, b: Array | None = None) -> Array:
+        """Return the fitted value x_iᵀ w_t(i) + b_t(i) of every observation."""
+        fitted = self.design.predict(W)
+        return fitted if b is None or not b.any() else fitted + b[self.task]
+
+    def sum_by_task(self, values: Array) -> Array:
+        return np.bincount(self.task, values, minlength=self.n_tasks).astype(np.float64, copy=False)
+
+    def name_task(self, t: int | np.integer) -> str:
+        """Name a task as the caller knows it, for messages."""
+        return f"task {self.labels.tolist()[t]!r}"
+
+    def __repr__(self) -> str:
+        return f"Tasks({self.n_tasks} tasks, {self.n_features} features, {self.n_observations} observations)"
+
+
+def _length(name: str, items: Any) -> int:
+    try:
+        return len(items)
+    except TypeError:
+        raise ValueError(f"{name} must be a list with one entry a task, got {type(items).__name__}") from None
+
+
+def _index_labels(task: ArrayLike, n_rows: int) -> tuple[np.ndarray, Indices]:
+    labels = np.asarray(task)
+    if labels.shape != (n_rows,):
+        raise ValueError(f"task must have shape ({n_rows},), one label for each row of X, got {labels.shape}")
+    if labels.dtype.kind in "US" and not isinstance(task, np.ndarray):
+        # NumPy would turn a NaN among strings into the label "nan".
+        labels = np.asarray(task, dtype=object)
+    try:
+        missing = labels != labels
+        if labels.dtype == object:
+            missing |= np.array([label is None for label in labels])
+        if missing.any():
+            raise ValueError(f"task has no label at row {missing.argmax()}")
+        return np.unique(labels, return_inverse=True)
+    except TypeError as error:
+        raise ValueError(f"task labels must be all numbers or all text, with none missing: {error}") from None
+
+
+def _non_negative(name: str, weights: Array) -> Array:
+    if weights.size and weights.min() < 0:
+        row = np.unravel_index(weights.argmin(), weights.shape)[0]
+        raise ValueError(f"{name} must not be negative, but holds {weights.min():g} at row {row}")
+    return weights
+
+
+def _task_weights(t: int, weights: ArrayLike, n_rows: int) -> Array:
+    name = f"weights[{t}]"
+    values = checks.finite_array(name, weights)
+    per_row = np.full(n_rows, values) if values.ndim == 0 else checks.shaped_array(name, values, (n_rows,))
+    return _non_negative(name, per_row)
+
+
+def _cell_weights(weights: ArrayLike, n: int, T: int) -> Array:
+    values = checks.finite_array("weights", weights)
+    if values.shape not in ((n,), (n, 1), (1, T), (n, T)):
+        raise ValueError(f"weights must have shape ({n},), (1, {T}) or ({n}, {T}), got {values.shape}")
+    return np.broadcast_to(_non_negative("weights", values).reshape(len(values), -1), (n, T))
