@@ -32,7 +32,7 @@ def starting_point(problem: NormProblem, run: Run, start: Variables | None) -> P
     """Offer the model without coefficients, then the caller's start made feasible; return the last."""
     point = Point.at(problem, np.zeros(problem.shapes["W"]), problem.loss_term.null_intercept())
     offer_point(problem, run, point)
-    if start is None or problem.baseline == 0:
+    if start is None:
         return point
     # Where W = 0 is provably optimal, that exact answer beats any start.
     run.offer_dual({"a": problem.loss_term.dual_at(point.fitted)})
@@ -42,3 +42,9 @@ def starting_point(problem: NormProblem, run: Run, start: Variables | None) -> P
     point = Point.at(problem, W, start["b"] * problem.intercept)
     offer_point(problem, run, point)
     return point
+
+
+def tidy_rows(problem: NormProblem, run: Run) -> None:
+    """Give exact zeros to the best point of a method whose idle rows only approach zero."""
+    correlation = problem.tasks.design.correlate(run.certificate.dual["a"])
+    run.prefer({**run.variables, "W": Regulariser.of(problem).without_idle_rows(run.variables["W"], correlation)})

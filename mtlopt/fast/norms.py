@@ -1,11 +1,12 @@
-"""The methods for a loss with a matrix norm."""
+"""The methods for a loss with a matrix norm, and the problems that each of them solves."""
 
 from mtlopt.arrays import Variables
 from mtlopt.fast.engines.hinge import solve_hinge
 from mtlopt.fast.engines.smooth import solve_smooth
 from mtlopt.fast.linear import starting_point
+from mtlopt.fast.papers import chen2009, liu2009
 from mtlopt.fast.run import Method, Methods, Run
-from mtlopt.problems.norms import NormProblem
+from mtlopt.problems.norms import NormConstrained, NormPenalized, NormProblem
 
 
 def _auto(problem: NormProblem, run: Run, start: Variables | None) -> None:
@@ -14,4 +15,20 @@ def _auto(problem: NormProblem, run: Run, start: Variables | None) -> None:
 
 
 def methods(problem: NormProblem) -> Methods:
-    return {"auto": Method(_auto)}
+    available = {"auto": Method(_auto)}
+    is_smooth, is_l21 = problem.loss != "hinge", problem.norm == "l21"
+    if isinstance(problem, NormPenalized):
+        available["agm"] = Method(chen2009.accelerated_gradient, 100_000 if is_smooth else 5_000)
+        available["subgradient"] = Method(chen2009.subgradient, 20_000)
+        available["folos"] = Method(chen2009.forward_backward, 20_000)
+        if is_smooth and is_l21:
+            available["amtfl1"] = Method(liu2009.amtfl1)
+    elif isinstance(problem, NormConstrained):
+        available["projected-subgradient"] = Method(chen2009.forward_backward, 20_000)
+        if is_smooth:
+            available["projected-gradient"] = Method(liu2009.projected_gradient)
+        if is_smooth and is_l21:
+            available["amtfl2"] = Method(liu2009.amtfl2)
+    elif problem.loss == "squared" and is_l21:
+        available["mtl-feat"] = Method(liu2009.mtl_feat, 20_000)
+    return available

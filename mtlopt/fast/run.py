@@ -37,6 +37,13 @@ class Run:
             self._record()
         return objective
 
+    def prefer(self, variables: Variables) -> None:
+        """Offer a tidier point, which also wins with a higher objective as long as it is certified."""
+        objective = self.problem.objective(variables)
+        if self.problem.gap(objective, self.certificate.lower_bound) <= self.tol:
+            self.objective = math.inf
+        self.offer(variables, objective)
+
     def offer_dual(self, dual: Variables) -> Any:
         """Keep a dual point if it proves the best bound so far, and return the problem's certificate."""
         certificate = self.problem.certify(dual)

@@ -46,6 +46,12 @@ class Problem(ABC):
     # The file that holds this problem's solvers, under both `reference` and `fast`.
     family: ClassVar[str]
 
+    def __setattr__(self, name: str, value: Any) -> None:
+        # Checks and cached values would not follow a change.
+        if name in vars(self):
+            raise AttributeError(f"a problem cannot be changed: build a new one with another {name}")
+        super().__setattr__(name, value)
+
     @property
     @abstractmethod
     def shapes(self) -> Shapes:

@@ -54,7 +54,8 @@ class LinearProblem(Problem):
     def model_size(self) -> int:
         design = self.tasks.design
         per_row = design.matrix.size / design.matrix.shape[0]
-        return super().model_size + int(per_row * self.tasks.n_observations)
+        fill = self.tasks.n_tasks * min(self.tasks.n_features, self.tasks.n_observations) ** 2
+        return super().model_size + int(per_row * self.tasks.n_observations) + fill
 
     def fitted(self, variables: Variables) -> Array:
         return self.tasks.predict(variables["W"], variables["b"])

@@ -101,9 +101,10 @@ def _solve_on_rows(problem: NormProblem, run: Run, rows: Indices, inside: Mask) 
         stuck = not moved or remaining < 1e-15 * scale
         if not inside[pulls.argmax()] and (stuck or remaining < 0.1 * run.excess):
             return pulls
-        if stuck:
+        if run.gap > run.tol and (stuck or remaining < 1e-4 * run.tol * scale):
+            # Where a ball does not bind, no row is idle, however little it pulls.
             W = embed(working.feasible(term.W), rows, len(inside))
-            if not run.is_over:
-                offer_point(problem, run, Point.at(problem, W, term.b))
+            offer_point(problem, run, Point.at(problem, W, term.b))
+        if stuck:
             break
     return None

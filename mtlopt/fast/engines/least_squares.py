@@ -1,7 +1,7 @@
 """Minimises a quadratic model with a row norm in any form, by the cheapest engine that makes progress."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from functools import partial
 from typing import NamedTuple
 
@@ -111,7 +111,7 @@ class LeastSquaresSolver:
                 continue
             for primal in _sparse_neighbours(model, regulariser, dual, method.multiplier):
                 shortfall = model.shortfall(regulariser, accuracy, primal, dual)
-                if shortfall < least:
+                if least > 1 and shortfall < least:
                     best, least = Answer(primal, dual), shortfall
             if not moved or remaining < 1e-8:
                 break
@@ -147,13 +147,13 @@ def _best_multiple(model: Quadratic, regulariser: Regulariser, estimate: Estimat
 
 def _sparse_neighbours(
     model: Quadratic, regulariser: Regulariser, interior: Estimate, strength: float
-) -> list[Estimate]:
-    """Return feasible points with exact zeros near an interior point."""
-    pruned = model.at(regulariser.feasible(regulariser.without_idle_rows(*interior)))
-    if not strength > 0:
-        return [pruned]
-    swept = Sweeper(model, regulariser.penalized(strength), pruned).sweep(1)
-    return [swept if isinstance(regulariser.form, Penalized) else _best_multiple(model, regulariser, swept)]
+) -> Iterator[Estimate]:
+    """Yield feasible points near an interior point, after one sweep has set their exact zeros and ties."""
+    is_penalized = isinstance(regulariser.form, Penalized)
+    # Where a ball does not bind, no row is idle, however little it pulls.
+    for W in (regulariser.without_idle_rows(*interior), interior.W):
+        swept = Sweeper(model, regulariser.penalized(max(strength, 1e-300)), model.at(W)).sweep(1)
+        yield swept if is_penalized else _best_multiple(model, regulariser, swept)
 
 
 class _QuadraticTerm(DataTerm):

@@ -1,0 +1,74 @@
+"""Seeded problems with a planted structure."""
+
+from typing import Literal
+
+import numpy as np
+
+from mtlopt import checks
+from mtlopt.arrays import Array
+from mtlopt.tasks import Tasks
+
+Layout = Literal["per-task", "shared", "missing"]
+
+
+def correlated_features(rng: np.random.Generator, n_rows: int, n_features: int, correlation: float) -> Array:
+    """Draw standard normal columns in which column i and column j correlate as correlation^|i − j|."""
+    columns = rng.standard_normal((n_features, n_rows))
+    for j in range(1, n_features):
+        columns[j] = correlation * columns[j - 1] + np.sqrt(1.0 - correlation**2) * columns[j]
+    return np.ascontiguousarray(columns.T)
+
+
+def observe(
+    rng: np.random.Generator, W: Array, n_rows: int, layout: Layout, classify: bool, weighted: bool
+) -> Tasks:
+    """Draw observations of the linear model W, with noise half as large as the signal."""
+    checks.choice("layout", layout, ("per-task", "shared", "missing"))
+    d, T = W.shape
+
+    def targets(signal: Array) -> Array:
+        noisy = signal + 0.5 * np.sqrt(np.sum(W**2) / T) * rng.standard_normal(signal.shape)
+        return np.where(noisy >= 0, 1.0, -1.0) if classify else noisy
+
+    if layout == "per-task":
+        sizes = rng.integers(max(1, n_rows // 2), n_rows + n_rows // 2 + 1, size=T)
+        task = rng.permutation(np.repeat(np.arange(T), sizes))
+        X = correlated_features(rng, len(task), d, 0.3)
+        y = targets(np.einsum("ij,ji->i", X, W[:, task]))
+        return Tasks(X, y, task, rng.uniform(0.5, 2.0, len(y)) if weighted else None)
+    X = correlated_features(rng, n_rows, d, 0.3)
+    Y = targets(X @ W)
+    if layout == "missing":
+        Y[1:][rng.random(Y[1:].shape) < 0.2] = np.nan
+    return Tasks.from_shared(X, Y, rng.uniform(0.5, 2.0, n_rows) if weighted else None)
+
+
+def make_joint_sparse(
+    n_tasks: int = 5,
+    n_rows: int = 40,
+    n_features: int = 20,
+    n_relevant: int = 4,
+    *,
+    layout: Layout = "per-task",
+    classify: bool = False,
+    weighted: bool = False,
+    seed: int = 0,
+) -> tuple[Tasks, Array]:
+    """Return tasks that depend on the same few features, and their true W.
+
+    Args:
+        n_rows: the rows of a task; with `layout="per-task"`, their mean.
+        layout: "per-task" for a design each, "shared" for one design, or "missing" for one design with a fifth
+            of the targets unobserved.
+        classify: whether the targets are signs instead of real numbers.
+        weighted: whether the rows get random weights.
+    """
+    sizes = {"n_tasks": n_tasks, "n_rows": n_rows, "n_features": n_features, "n_relevant": n_relevant}
+    for name, size in sizes.items():
+        checks.positive_integer(name, size)
+    if n_relevant > n_features:
+        raise ValueError(f"n_relevant is {n_relevant}, but there are only {n_features} features")
+    rng = np.random.default_rng(seed)
+    W = np.zeros((n_features, n_tasks))
+    W[rng.choice(n_features, n_relevant, replace=False)] = rng.standard_normal((n_relevant, n_tasks))
+    return observe(rng, W, n_rows, layout, classify, weighted), W

@@ -1,0 +1,74 @@
+"""CSV and TSV files, in whatever encoding and dialect they were saved."""
+
+import codecs
+import csv
+import io
+import re
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from itertools import islice
+from pathlib import Path
+
+from mtlopt.files.table import Table, table_from_rows
+
+_MARKED_ENCODINGS = (
+    (codecs.BOM_UTF8, "utf-8-sig"),
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+# On a tie the earlier one wins: commas also stand inside numbers, and spaces inside anything.
+_DELIMITERS = "\t;|, "
+
+
+def decode(path: Path, encoding: str | None) -> tuple[str, list[str]]:
+    """Return a file's text, and a note if its encoding had to be assumed."""
+    raw = path.read_bytes()
+    encoding = encoding or next((name for mark, name in _MARKED_ENCODINGS if raw.startswith(mark)), None)
+    if encoding is None and raw[:200].count(0) > len(raw[:200]) / 4:
+        encoding = "utf-16-le" if raw[1:200:2].count(0) > raw[:200:2].count(0) else "utf-16-be"
+    for candidate in [encoding] if encoding else ["utf-8", "cp1252"]:
+        try:
+            text = raw.decode(candidate).lstrip("\ufeff").rstrip("\x1a")
+        except LookupError:
+            raise ValueError(f"unknown encoding {candidate!r}") from None
+        except UnicodeError:
+            continue
+        if "\0" not in text:
+            assumed = candidate == "cp1252" and not encoding
+            return text, ["not UTF-8, so read as Windows-1252; --encoding names another"] if assumed else []
+    raise ValueError(f"{path} is not text in {encoding or 'UTF-8, UTF-16 or Windows-1252'}; try --encoding")
+
+
+def read_delimited(path: Path, wanted: Sequence[str], encoding: str | None) -> Table:
+    text, notes = decode(path, encoding)
+    declared = re.match(r'"?sep=(.)"?[ \t,;]*(?=[\r\n])', text)
+    if declared:
+        text, delimiter = text[declared.end() :], declared[1]
+    else:
+        delimiter = max(_DELIMITERS, key=lambda candidate: _regularity(text, candidate))
+    table = table_from_rows(str(path), _rows(text, delimiter, str(path)), wanted)
+    return replace(table, usual_decimal=None if delimiter == ";" else ".", notes=notes + table.notes)
+
+
+def _rows(text: str, delimiter: str, source: str = "") -> Iterator[tuple[int, list[str]]]:
+    reader = csv.reader(io.StringIO(text, newline=""), delimiter=delimiter, skipinitialspace=True)
+    line = 1
+    try:
+        for cells in reader:
+            yield line, cells
+            line = reader.line_num + 1
+    except csv.Error as error:
+        raise ValueError(f"{source}, row {line}: {error}; is a quotation mark left open?") from None
+
+
+def _regularity(text: str, delimiter: str) -> float:
+    """Return the share of the first rows that split into the same number of cells, above one."""
+    try:
+        widths = [len(cells) for _, cells in islice(_rows(text[:1_000_000], delimiter), 100) if any(cells)]
+    except ValueError:
+        return 0.0
+    share = max(Counter(width for width in widths if width > 1).values(), default=0) / max(len(widths), 1)
+    return share * {" ": 0.3, ",": 0.7}.get(delimiter, 1.0)

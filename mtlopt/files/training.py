@@ -1,0 +1,104 @@
+"""A data file read for learning: which columns are targets, tasks and features."""
+
+import argparse
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from mtlopt.arrays import Array, Indices
+from mtlopt.files.features import Feature, distinct_labels, encode, label_positions, labels, learn_features
+from mtlopt.files.reader import read_table
+from mtlopt.files.table import Table
+from mtlopt.tasks import Tasks
+
+
+def add_file_options(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--encoding", help="the text encoding, if the file does not show it")
+    parser.add_argument("--decimal", choices=[".", ","], metavar="MARK", help="the decimal mark: . or ,")
+
+
+def add_column_options(parser: argparse.ArgumentParser) -> None:
+    def add_columns(flag: str, meaning: str) -> None:
+        parser.add_argument(flag, nargs="+", action="extend", default=[], metavar="COLUMN", help=meaning)
+
+    add_columns("--target", "what to predict; several columns are several tasks")
+    parser.add_argument("--task", metavar="COLUMN", help="the column that names each row's task")
+    add_columns("--ignore", "columns that are not features")
+    add_columns("--text", "columns to read as categories even if they hold numbers")
+    add_file_options(parser)
+
+
+@dataclass(frozen=True)
+class TrainingData:
+    """X is n × d and Y is n × (number of targets), with NaN where a target was not observed.
+
+    If every target has two values, `classes` lists them and Y holds −1 and +1. With a task column,
+    `task` gives each row's position in `task_labels`.
+    """
+
+    X: Array
+    Y: Array
+    features: list[Feature]
+    targets: list[str]
+    classes: list[tuple[str, ...]] | None
+    task_column: str | None
+    task_labels: tuple[str, ...]
+    task: Indices | None
+    notes: list[str]
+
+    def as_tasks(self) -> Tasks:
+        if self.task is None:
+            return Tasks.from_shared(self.X, self.Y)
+        return Tasks(self.X, self.Y[:, 0], np.array(self.task_labels)[self.task])
+
+
+def read_training_data(path: Path, options: argparse.Namespace) -> TrainingData:
+    """Read `path` as the options of `add_column_options` say."""
+    wanted = options.target + ([options.task] if options.task else [])
+    table = read_table(path, wanted, encoding=options.encoding, decimal=options.decimal)
+    targets = [table.find(name) for name in options.target]
+    task_column = table.find(options.task) if options.task else None
+    if not targets:
+        raise ValueError(f"name the column of {path} to predict with --target")
+    if len({*targets, task_column}) <= len(targets):
+        raise ValueError("--target and --task name the same column twice")
+    if task_column and len(targets) > 1:
+        raise ValueError("give either several --target columns, or one with --task")
+    left_out = {*targets, task_column, *map(table.find, options.ignore)}
+    names = [name for name in table.columns if name not in left_out]
+    if not names:
+        raise ValueError(f"{path} has no column left to use as a feature")
+
+    notes = list(table.notes)
+    observed = ~np.column_stack([table.missing(name) for name in targets])
+    for name in np.array(targets)[~observed.any(axis=0)]:
+        raise ValueError(f"{path}: the target column {str(name)!r} is empty")
+    if not observed.any(axis=1).all():
+        notes.append(f"left out {(~observed.any(axis=1)).sum()} of {len(table)} rows, which have no target")
+        table = table.select(observed.any(axis=1))
+    Y, classes = _targets(table, targets)
+    features = learn_features(table, names, [table.find(name) for name in options.text])
+    task_labels: tuple[str, ...] = ()
+    task = None
+    if task_column:
+        task_labels = tuple(filter(None, distinct_labels(table, task_column, labels(table, task_column))))
+        task = label_positions(table, task_column, task_labels, "task")
+    X = encode(table, features)
+    return TrainingData(X, Y, features, targets, classes, task_column, task_labels, task, notes)
+
+
+def _targets(table: Table, names: Sequence[str]) -> tuple[Array, list[tuple[str, ...]] | None]:
+    cells = {name: np.where(table.missing(name), "", labels(table, name)).tolist() for name in names}
+    if all(len(set(column) - {""}) == 2 for column in cells.values()):
+        classes = [tuple(filter(None, distinct_labels(table, name, cells[name]))) for name in names]
+        signs = [{"": np.nan, negative: -1.0, positive: 1.0} for negative, positive in classes]
+        columns = [[sign[cell] for cell in cells[name]] for name, sign in zip(names, signs, strict=True)]
+        return np.column_stack(columns), classes
+    for name in names:
+        if not table.is_numeric(name):
+            kinds = list(filter(None, distinct_labels(table, name, cells[name])))
+            cause = f"targets must all be numbers or all have two classes, and this one has {len(kinds)}"
+            raise table.error(name, cells[name].index(kinds[-1]), f"{cause}, such as {kinds[-1]!r}")
+    return np.column_stack([table.numbers(name, allow_missing=True) for name in names]), None

@@ -1,0 +1,5 @@
+import sys
+
+from mtlopt.validate.command import main
+
+sys.exit(main())

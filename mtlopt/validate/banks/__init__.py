@@ -1,0 +1,1 @@
+"""The seeded instances of each family."""

@@ -1,0 +1,73 @@
+"""Instances of the norm problems: each form under each loss, with strengths that leave W half sparse."""
+
+from functools import cache, partial
+from typing import Any
+
+import numpy as np
+
+from mtlopt import datasets, fast
+from mtlopt.problems import NormConstrained, NormPenalized, NormSquared, lam_max
+from mtlopt.problems.norms import NormProblem
+from mtlopt.validate.banks.data import Case, linear_cases
+from mtlopt.validate.instance import Instance, Settings, rounded
+from mtlopt.validate.timing import timed
+
+FORMS = ("penalized", "constrained", "squared-norm")
+
+# Where the papers' methods run by default: (norm, form, loss) on the first case with that loss.
+_SHOWCASE = {
+    ("l21", "penalized", "squared"): ("amtfl1", "agm"),
+    ("l21", "constrained", "logistic"): ("amtfl2", "projected-gradient"),
+    ("l21", "squared-norm", "squared"): ("mtl-feat",),
+    ("l1inf", "penalized", "squared"): ("agm",),
+    ("l1inf", "penalized", "logistic"): ("folos", "subgradient"),
+    ("l1inf", "penalized", "hinge"): ("agm",),
+    ("l1inf", "constrained", "hinge"): ("projected-subgradient",),
+}
+
+
+def richness(norm: str, W: np.ndarray) -> float:
+    """Return how much of W is in use, from 0 to 1, counted as the norm counts it."""
+    return float(W.any(axis=1).mean())
+
+
+def _options(norm: str, case: Case, seed: int) -> dict[str, Any]:
+    options: dict[str, Any] = {"norm": norm, "loss": case.loss, "intercept": case.intercept}
+    if case.weigh_features:
+        options["feature_weights"] = np.random.default_rng(seed).uniform(0.5, 2.0, case.tasks().n_features)
+    return options
+
+
+def _telling_strength(norm: str, case: Case, seed: int) -> tuple[float, float]:
+    """Lower lam until a fifth of W is in use, and return it with the norm of its solution."""
+    tasks, options = case.tasks(), _options(norm, case, seed)
+    largest, solution = lam_max(tasks, **options) or 1.0, None
+    for halvings in range(1, 15):
+        problem = NormPenalized(tasks, lam=rounded(0.6**halvings * largest), **options)
+        solution, _ = timed(fast.solve, problem, tol=1e-4, start=solution)
+        if richness(norm, solution.variables["W"]) >= 0.2:
+            break
+    assert solution is not None
+    return problem.lam, rounded(problem.norm_of(solution.variables["W"])) or 1.0
+
+
+def instances(norm: str, settings: Settings) -> list[Instance]:
+    found: list[Instance] = []
+    for case in linear_cases(settings, datasets.make_joint_sparse):
+        strength = cache(partial(_telling_strength, norm, case, settings.seed))
+
+        def build(form: str, case: Case = case, strength: Any = strength) -> NormProblem:
+            (lam, size), options = strength(), _options(norm, case, settings.seed)
+            if form == "constrained":
+                return NormConstrained(case.tasks(), radius=size, **options)
+            if form == "squared-norm":
+                return NormSquared(case.tasks(), lam=rounded(lam / size), **options)
+            return NormPenalized(case.tasks(), lam=lam, **options)
+
+        is_main = settings.data is None and case.name == "ragged"
+        for form in FORMS if is_main or settings.data else [FORMS[len(found) % 3]]:
+            showcase = _SHOWCASE.get((norm, form, case.loss), ()) if is_main and settings.size == "small" else ()
+            found.append(Instance(f"{form}/{case.label}", partial(build, form), showcase=showcase))
+    if norm == "l21" and settings.data is None:
+        found.append(Instance(f"{found[0].name}/cone-form", found[0].build, form="cone"))
+    return found
