@@ -15,5 +15,7 @@ def locate(relative: str, folder: Folder = None) -> Path:
         raise FileNotFoundError(f"set {VARIABLE} to the folder that holds {relative}")
     path = Path(root) / relative
     if not path.is_file():
-        raise FileNotFoundError(f"{path} does not exist; {VARIABLE} must name the folder that holds {relative}")
+        raise FileNotFoundError(
+            f"{path} does not exist; {VARIABLE} must name the folder that holds {relative}"
+        )
     return path

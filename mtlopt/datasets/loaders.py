@@ -17,7 +17,9 @@ def school_lists(folder: Folder = None) -> tuple[list[Array], list[Array]]:
     from scipy.io import loadmat
 
     cells = loadmat(locate("school/school.mat", folder))
-    return [X.astype(float, order="C") for X in cells["X"][0]], [y.ravel().astype(float) for y in cells["Y"][0]]
+    return [X.astype(float, order="C") for X in cells["X"][0]], [
+        y.ravel().astype(float) for y in cells["Y"][0]
+    ]
 
 
 def load_school(folder: Folder = None) -> Tasks:
@@ -51,6 +53,17 @@ def load_digits(*, rows_per_task: int | None = None, seed: int = 0) -> Tasks:
     return Tasks.from_lists(*_pair_tasks(pixels / 16.0, digits, DIGIT_PAIRS, rows_per_task, seed))
 
 
+def multilabel_arrays(name: str, folder: Folder = None) -> tuple[Array, Array]:
+    """Return the features and the ±1 labels of a Mulan data set: its training rows, then its test rows."""
+    from scipy.io import arff
+
+    parts = [arff.loadarff(locate(f"{name}/{name}-{part}.arff", folder)) for part in ("train", "test")]
+    rows, meta = np.concatenate([data for data, _ in parts]), parts[0][1]
+    features = [rows[column] for column in meta.names() if meta[column][0] == "numeric"]
+    labels = [rows[column] == b"1" for column in meta.names() if meta[column][0] == "nominal"]
+    return np.column_stack(features), np.where(np.column_stack(labels), 1.0, -1.0)
+
+
 def _pair_tasks(
     features: np.ndarray, classes: np.ndarray, pairs: tuple, rows_per_task: int | None, seed: int
 ) -> tuple[list[Array], list[Array]]:
@@ -60,7 +73,9 @@ def _pair_tasks(
         rows = np.flatnonzero((classes == first) | (classes == second))
         if rows_per_task is not None:
             if checks.positive_integer("rows_per_task", rows_per_task) > len(rows):
-                raise ValueError(f"rows_per_task is {rows_per_task}, but {first}/{second} has {len(rows)} rows")
+                raise ValueError(
+                    f"rows_per_task is {rows_per_task}, but {first}/{second} has {len(rows)} rows"
+                )
             rows = np.sort(rng.choice(rows, rows_per_task, replace=False))
         Xs.append(features[rows].astype(float, order="C"))
         ys.append(np.where(classes[rows] == first, 1.0, -1.0))

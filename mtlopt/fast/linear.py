@@ -47,4 +47,6 @@ def starting_point(problem: NormProblem, run: Run, start: Variables | None) -> P
 def tidy_rows(problem: NormProblem, run: Run) -> None:
     """Give exact zeros to the best point of a method whose idle rows only approach zero."""
     correlation = problem.tasks.design.correlate(run.certificate.dual["a"])
-    run.prefer({**run.variables, "W": Regulariser.of(problem).without_idle_rows(run.variables["W"], correlation)})
+    run.prefer(
+        {**run.variables, "W": Regulariser.of(problem).without_idle_rows(run.variables["W"], correlation)}
+    )

@@ -32,7 +32,9 @@ def distinct_labels(table: Table, name: str, cells: Sequence[str]) -> tuple[str,
     spellings: dict[str, str] = {}
     for row, cell in enumerate(cells):
         if spellings.setdefault(name_key(cell), cell) != cell:
-            raise table.error(name, row, f"{cell!r} is also spelt {spellings[name_key(cell)]!r}; make them agree")
+            raise table.error(
+                name, row, f"{cell!r} is also spelt {spellings[name_key(cell)]!r}; make them agree"
+            )
     return tuple(sorted(spellings.values(), key=_natural_order))
 
 

@@ -108,7 +108,9 @@ class Table:
 
     @cached_property
     def _evident_mark(self) -> str | None:
-        return numbers.evident_mark(chain(*(cells for cells in self.columns.values() if isinstance(cells, list))))
+        return numbers.evident_mark(
+            chain(*(cells for cells in self.columns.values() if isinstance(cells, list)))
+        )
 
     def _assumed_mark(self, name: str) -> str:
         for row, cell in enumerate(self.text(name)):
@@ -135,7 +137,9 @@ def table_from_rows(source: str, rows: Iterable[tuple[int, list[str]]], wanted: 
     named = max(position for position, name in enumerate(header) if name) + 1
     for number, cells in body:
         if len(cells) < named or any(cells[named:]):
-            raise ValueError(f"{source}, row {number}: {len(cells)} cells, but the header names {named} columns")
+            raise ValueError(
+                f"{source}, row {number}: {len(cells)} cells, but the header names {named} columns"
+            )
         if cells[:named] == header[:named]:
             raise ValueError(f"{source}, row {number}: the header is repeated; remove this row")
     columns: dict[str, Column] = {}

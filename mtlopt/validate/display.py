@@ -5,7 +5,14 @@ from itertools import groupby
 
 from rich import box
 from rich.console import Console
-from rich.progress import BarColumn, MofNCompleteColumn, Progress, SpinnerColumn, TextColumn, TimeElapsedColumn
+from rich.progress import (
+    BarColumn,
+    MofNCompleteColumn,
+    Progress,
+    SpinnerColumn,
+    TextColumn,
+    TimeElapsedColumn,
+)
 from rich.table import Table
 from rich.text import Text
 
@@ -83,7 +90,13 @@ def _row(result: Result, is_roomy: bool) -> list[Text | str]:
     verdict, speedup = Text(judgement.verdict, _COLOURS[judgement.verdict]), format_ratio(result.speedup)
     if is_roomy:
         return [name, verdict, *errors, *times, speedup]
-    return [name, verdict, "{}, gap {}\n{}".format(*errors[::2], solution), "{} / {}\n{}".format(*times), speedup]
+    return [
+        name,
+        verdict,
+        "{}, gap {}\n{}".format(*errors[::2], solution),
+        "{} / {}\n{}".format(*times),
+        speedup,
+    ]
 
 
 def print_results(results: list[Result], compile_seconds: float) -> None:

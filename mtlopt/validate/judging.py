@@ -117,7 +117,9 @@ def _check_agreement(
 
     bounds = [bound for bound in (judgement.lower_bound, claims and claims.lower_bound) if bound is not None]
     for bound in sorted(bounds, key=lambda bound: not bound <= optimum)[-1:]:
-        judgement.require("bound", "exceeds the reference by", _relative(bound - optimum, scale), _REFERENCE_ERROR)
+        judgement.require(
+            "bound", "exceeds the reference by", _relative(bound - optimum, scale), _REFERENCE_ERROR
+        )
 
     comparison = problem.compare(variables, reference)
     judgement.compared = comparison.quantity if comparison else "objective only"
@@ -127,4 +129,6 @@ def _check_agreement(
         reach = sum(math.sqrt(2 * share * scale / comparison.modulus) for share in (excess, _REFERENCE_ERROR))
         size = max(comparison.size, reach) or 1.0
         judgement.solution_error, judgement.solution_tolerance = comparison.distance / size, reach / size
-        judgement.require("solution", f"{comparison.quantity} off by", comparison.distance / size, reach / size)
+        judgement.require(
+            "solution", f"{comparison.quantity} off by", comparison.distance / size, reach / size
+        )

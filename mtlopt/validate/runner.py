@@ -63,7 +63,9 @@ class Trial:
             return None
         return timed(reference.solve, problem, **self._options)[0]
 
-    def check(self, method: str = "auto", candidate: Candidate | None = None, *, time_it: bool = False) -> Result:
+    def check(
+        self, method: str = "auto", candidate: Candidate | None = None, *, time_it: bool = False
+    ) -> Result:
         """Judge `candidate` under the name `method`, or else that method of the fast side."""
         problem = self.instance.build()
         standard = CANDIDATE if candidate else standard_for(method, problem)

@@ -86,7 +86,9 @@ class InteriorPoint:
         self.term, self.form, self.weights = term, regulariser.form, regulariser.norm.weights
         k, T = term.W.shape
         pulls = regulariser.row_pulls(term.correlation)
-        self.multiplier = self.form.lam if isinstance(self.form, Penalized) else 0.1 * float(pulls.max()) or 1.0
+        self.multiplier = (
+            self.form.lam if isinstance(self.form, Penalized) else 0.1 * float(pulls.max()) or 1.0
+        )
         product = term.starting_product(k if regulariser.name == "l21" else 2 * k * T)
         self.epigraph = EPIGRAPHS[regulariser.name](
             T, self.weights * np.maximum(pulls, self.multiplier), product

@@ -105,7 +105,9 @@ class LeastSquaresSolver:
             self.run.n_iter += 1
             moved = method.step()
             dual = Estimate(term.W, term.correlation)
-            allowed = max(accuracy.absolute, accuracy.relative * (model.loss(dual) + regulariser.cost(term.W)))
+            allowed = max(
+                accuracy.absolute, accuracy.relative * (model.loss(dual) + regulariser.cost(term.W))
+            )
             remaining = method.complementarity() / allowed
             if moved and remaining > 10 and not self.run.is_spent:
                 continue

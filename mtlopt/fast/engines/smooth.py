@@ -67,7 +67,9 @@ def solve_smooth(problem: NormProblem, run: Run, point: Point) -> None:
 
         share = 0.03 if not is_complete else 0.0 if is_exact else min(0.03, run.gap**0.5)
         relative = 0.7 * run.tol * 0.1**idle_rounds
-        accuracy = Accuracy(max(share * min(run.excess, run.objective), relative * problem.scale(0.0)), relative)
+        accuracy = Accuracy(
+            max(share * min(run.excess, run.objective), relative * problem.scale(0.0)), relative
+        )
         run.n_iter += 1
         primal, dual = solver.minimise(model, regulariser.on_rows(rows), accuracy)
 

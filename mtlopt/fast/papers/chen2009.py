@@ -41,7 +41,9 @@ def accelerated_gradient(
             return
 
 
-def subgradient(problem: NormPenalized, run: Run, start: Variables | None, *, step: float | None = None) -> None:
+def subgradient(
+    problem: NormPenalized, run: Run, start: Variables | None, *, step: float | None = None
+) -> None:
     """Equation (3): step along a subgradient of the whole objective."""
     composite = NormComposite(problem, run, start)
     thresholds = problem.lam * problem.feature_weights[:, None]
@@ -55,7 +57,9 @@ def subgradient(problem: NormPenalized, run: Run, start: Variables | None, *, st
     tidy_rows(problem, run)
 
 
-def forward_backward(problem: NormProblem, run: Run, start: Variables | None, *, step: float | None = None) -> None:
+def forward_backward(
+    problem: NormProblem, run: Run, start: Variables | None, *, step: float | None = None
+) -> None:
     """Step along a subgradient of the loss, then apply the penalty's proximal operator.
 
     With a penalty this is FOLOS (Duchi and Singer), and with a ball the projected subgradient method (Quattoni

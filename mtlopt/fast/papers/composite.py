@@ -85,7 +85,9 @@ class NormComposite(Composite):
         self.regulariser = Regulariser.of(problem)
         self.size = problem.tasks.n_features * self.T
         # The papers start from zero. The hinge's best intercept would put every margin on its kink.
-        point = starting_point(problem, run, start or {name: np.zeros(n) for name, n in problem.shapes.items()})
+        point = starting_point(
+            problem, run, start or {name: np.zeros(n) for name, n in problem.shapes.items()}
+        )
         self.start = Iterate(np.concatenate([point.W.ravel(), point.b]), point)
 
     def variables(self, x: Array) -> Variables:

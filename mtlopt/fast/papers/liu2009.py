@@ -23,7 +23,9 @@ class _ConeComposite(NormComposite):
         super().__init__(problem, run, start)
         self.prices = problem.lam * problem.feature_weights
         point = self.start.point
-        self.start = Iterate(np.concatenate([point.W.ravel(), np.linalg.norm(point.W, axis=1), point.b]), point)
+        self.start = Iterate(
+            np.concatenate([point.W.ravel(), np.linalg.norm(point.W, axis=1), point.b]), point
+        )
 
     def pull_back(self, gradient: Array) -> Array:
         return np.concatenate([gradient.ravel(), np.zeros(len(gradient))])
@@ -33,13 +35,17 @@ class _ConeComposite(NormComposite):
         return np.concatenate([W.ravel(), t, x[-self.T :]])
 
 
-def amtfl1(problem: NormPenalized, run: Run, start: Variables | None, *, lipschitz: float | None = None) -> None:
+def amtfl1(
+    problem: NormPenalized, run: Run, start: Variables | None, *, lipschitz: float | None = None
+) -> None:
     """Algorithm 1 over the cones ‖W^j‖ ≤ t_j."""
     composite = _ConeComposite(problem, run, start)
     exhaust(proximal_gradient(composite, composite.start, nesterov_momenta(), lipschitz))
 
 
-def amtfl2(problem: NormConstrained, run: Run, start: Variables | None, *, lipschitz: float | None = None) -> None:
+def amtfl2(
+    problem: NormConstrained, run: Run, start: Variables | None, *, lipschitz: float | None = None
+) -> None:
     """Algorithm 1 over the ball."""
     composite = NormComposite(problem, run, start)
     exhaust(proximal_gradient(composite, composite.start, nesterov_momenta(), lipschitz))

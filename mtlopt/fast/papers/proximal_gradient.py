@@ -15,7 +15,11 @@ def nesterov_momenta() -> Iterator[float]:
 
 
 def proximal_gradient(
-    composite: Composite, start: Iterate, momenta: Iterable[float], lipschitz: float | None, growth: float = 2.0
+    composite: Composite,
+    start: Iterate,
+    momenta: Iterable[float],
+    lipschitz: float | None,
+    growth: float = 2.0,
 ) -> Iterator[float]:
     """Yield the objective after each step, until the run is over.
 

@@ -66,7 +66,9 @@ def instances(norm: str, settings: Settings) -> list[Instance]:
 
         is_main = settings.data is None and case.name == "ragged"
         for form in FORMS if is_main or settings.data else [FORMS[len(found) % 3]]:
-            showcase = _SHOWCASE.get((norm, form, case.loss), ()) if is_main and settings.size == "small" else ()
+            showcase = (
+                _SHOWCASE.get((norm, form, case.loss), ()) if is_main and settings.size == "small" else ()
+            )
             found.append(Instance(f"{form}/{case.label}", partial(build, form), showcase=showcase))
     if norm == "l21" and settings.data is None:
         found.append(Instance(f"{found[0].name}/cone-form", found[0].build, form="cone"))

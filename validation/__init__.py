@@ -1,0 +1,1 @@
+"""The harness as a pytest suite, and benchmarks against other libraries."""

@@ -1,0 +1,1 @@
+"""Speed against the fastest peers: `python -m validation.benchmark`."""

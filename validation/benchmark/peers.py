@@ -1,0 +1,73 @@
+"""Other libraries, each at the loosest tolerance that brings it within ACCURACY of the optimum."""
+
+import warnings
+
+import numpy as np
+
+from mtlopt import reference
+from mtlopt.validate.timing import best_time, loosest_reference, timed
+from validation.benchmark.workload import ACCURACY, Timing
+
+_LADDER = [10.0 ** (-half / 2) for half in range(2, 21)]
+
+
+def _loosest(name, fit, setup, optimum):
+    """Time `fit(tol)`, which returns W."""
+    problem = setup.build()
+    for tol in _LADDER:
+        W, seconds = timed(fit, tol)
+        if problem.objective({"W": W, "b": np.zeros(W.shape[1])}) <= optimum * (1 + ACCURACY):
+            return Timing(name, best_time(lambda tol=tol: timed(fit, tol)[1], seconds, budget=6.0, most=4))
+    raise RuntimeError(f"{name} does not reach {ACCURACY:g}")
+
+
+def scikit_learn(setup, optimum):
+    from sklearn.linear_model import MultiTaskLasso
+
+    X, Y = map(np.asfortranarray, setup.arrays)
+    alpha = setup.build().lam / len(X)
+
+    def fit(tol):
+        return (
+            MultiTaskLasso(alpha, fit_intercept=False, copy_X=False, tol=tol, max_iter=10**6)
+            .fit(X, Y)
+            .coef_.T
+        )
+
+    return _loosest("scikit-learn", fit, setup, optimum)
+
+
+def spams(setup, optimum):
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        import spams
+
+    X, Y = map(np.asfortranarray, setup.arrays)
+    options = {"loss": "square", "regul": "l1linf", "lambda1": setup.build().lam, "compute_gram": True}
+
+    def fit(tol):
+        start = np.zeros((X.shape[1], Y.shape[1]), order="F")
+        return spams.fistaFlat(Y, X, start, tol=tol, it0=10, max_it=10**6, numThreads=1, **options)
+
+    return _loosest("SPAMS", fit, setup, optimum)
+
+
+def cvxpy(setup, optimum):
+    """Take the fastest of the conic solvers and reference models. None may run longer than the best so far."""
+    best = Timing("", 600.0)
+    preferred = reference.build(setup.build()).solver
+    for solver in sorted(("CLARABEL", "SCS"), key=lambda solver: solver != preferred):
+        for form in reference.forms(setup.build()):
+            options = {"solver": solver, "form": form, "time_limit": best.seconds}
+            found = loosest_reference(setup.build, optimum, ACCURACY, _LADDER[4::2], **options)
+            if found and found[0].seconds < 1.3 * best.seconds:
+                options["tol"] = found[1]
+
+                def measure(options=options):
+                    return timed(reference.solve, setup.build(), **options)[1]
+
+                seconds = best_time(measure, found[0].seconds, budget=4.0, most=4)
+                best = min(best, Timing(f"cvxpy + {solver}", seconds), key=lambda timing: timing.seconds)
+    if not best.name:
+        raise RuntimeError(f"no conic solver reaches {ACCURACY:g}")
+    return best
