@@ -41,6 +41,10 @@ class Design(ABC):
         kept = self.matrix[:, features] if self.is_sparse else read_only(self.matrix.take(features, axis=1))
         return replace(self, matrix=kept)
 
+    def squared(self) -> Self:
+        """Return the design of the squared entries."""
+        return replace(self, matrix=self.matrix * self.matrix)
+
     def as_matrix(self) -> Matrix:
         """Return the sparse N × dT matrix that maps the stacked columns of W to `predict(W)`."""
         rows = sparse.csr_array(self.matrix)[self.row]

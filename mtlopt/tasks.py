@@ -46,19 +46,10 @@ class Tasks:
         for name, items in (("ys", ys), ("weights", Xs if weights is None else weights)):
             if _length(name, items) != T:
                 raise ValueError(f"{name} has {len(items)} entries, but Xs has {T} tasks")
-        designs = [checks.design_matrix(f"Xs[{t}]", X) for t, X in enumerate(Xs)]
-        for t, X in enumerate(designs):
-            if X.shape[1] != designs[0].shape[1]:
-                raise ValueError(f"Xs[{t}] has {X.shape[1]} columns, but Xs[0] has {designs[0].shape[1]}")
-        sizes = [X.shape[0] for X in designs]
-        y = np.concatenate([checks.shaped_array(f"ys[{t}]", y, (sizes[t],)) for t, y in enumerate(ys)])
+        stacked, y, sizes = _stack_plain_arrays(Xs, ys) or _stack_one_by_one(Xs, ys)
         stacked_weights = None
         if weights is not None:
             stacked_weights = np.concatenate([_task_weights(t, s, sizes[t]) for t, s in enumerate(weights)])
-        if all(isinstance(X, np.ndarray) for X in designs):
-            stacked = checks.read_only(np.concatenate(designs))
-        else:
-            stacked = sparse.vstack([sparse.csr_array(X) for X in designs], format="csr")
         design = stack_by_task(stacked, np.repeat(np.arange(T), sizes), T)
         return cls.__new__(cls)._store(design, y, stacked_weights, np.arange(T))
 
@@ -129,6 +120,31 @@ def _length(name: str, items: Any) -> int:
         return len(items)
     except TypeError:
         raise ValueError(f"{name} must be a list with one entry a task, got {type(items).__name__}") from None
+
+
+def _stack_plain_arrays(Xs: Sequence[Any], ys: Sequence[Any]) -> tuple[Matrix, Array, list[int]] | None:
+    """Check all tasks at once. Return None for anything unusual, so that the slow way can name the task."""
+    if not all(
+        type(X) is type(y) is np.ndarray and y.shape == X.shape[:1] for X, y in zip(Xs, ys, strict=True)
+    ):
+        return None
+    try:
+        X, y = checks.design_matrix("X", np.concatenate(Xs)), checks.finite_array("y", np.concatenate(ys))
+    except (TypeError, ValueError):
+        return None
+    return X, y, [len(targets) for targets in ys]
+
+
+def _stack_one_by_one(Xs: Sequence[Any], ys: Sequence[Any]) -> tuple[Matrix, Array, list[int]]:
+    designs = [checks.design_matrix(f"Xs[{t}]", X) for t, X in enumerate(Xs)]
+    for t, X in enumerate(designs):
+        if X.shape[1] != designs[0].shape[1]:
+            raise ValueError(f"Xs[{t}] has {X.shape[1]} columns, but Xs[0] has {designs[0].shape[1]}")
+    sizes = [X.shape[0] for X in designs]
+    y = np.concatenate([checks.shaped_array(f"ys[{t}]", y, (sizes[t],)) for t, y in enumerate(ys)])
+    if all(isinstance(X, np.ndarray) for X in designs):
+        return checks.read_only(np.concatenate(designs)), y, sizes
+    return sparse.vstack([sparse.csr_array(X) for X in designs], format="csr"), y, sizes
 
 
 def _index_labels(task: ArrayLike, n_rows: int) -> tuple[np.ndarray, Indices]:

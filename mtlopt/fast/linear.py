@@ -4,7 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mtlopt.arrays import Array, Variables
+from mtlopt.arrays import Array, Indices, Variables
+from mtlopt.designs import Design
 from mtlopt.fast.regulariser import Regulariser
 from mtlopt.fast.run import Run
 from mtlopt.problems.linear import LinearProblem
@@ -21,6 +22,14 @@ class Point(NamedTuple):
     def at(cls, problem: LinearProblem, W: Array, b: Array) -> "Point":
         fitted = problem.tasks.predict(W, b)
         return cls(W, b, fitted, problem.loss_term.value(fitted))
+
+    @classmethod
+    def on_rows(cls, problem: LinearProblem, columns: Design, rows: Indices, W: Array, b: Array) -> "Point":
+        """Take the non-zero `rows` of W alone, with the design of their features."""
+        full = np.zeros(problem.shapes["W"])
+        full[rows] = W
+        fitted = columns.predict(W) + b[columns.task] if b.any() else columns.predict(W)
+        return cls(full, b, fitted, problem.loss_term.value(fitted))
 
 
 def offer_point(problem: NormProblem, run: Run, point: Point) -> float:

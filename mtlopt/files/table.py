@@ -61,7 +61,9 @@ class Table:
         raise ValueError(f"{self.source} has no column {name!r}; {hint}")
 
     def error(self, name: str, row: int | np.integer, cause: str) -> ValueError:
-        return ValueError(f"{self.source}, row {self.row_numbers[row]}, column {self.find(name)!r}: {cause}")
+        return ValueError(
+            f"{self.source}, row {self.row_numbers[int(row)]}, column {self.find(name)!r}: {cause}"
+        )
 
     def text(self, name: str) -> list[str]:
         column = self.columns[self.find(name)]
@@ -99,7 +101,7 @@ class Table:
         return values
 
     def select(self, rows: Mask) -> "Table":
-        kept = np.flatnonzero(rows)
+        kept = np.flatnonzero(rows).tolist()
         columns: dict[str, Column] = {
             name: [column[i] for i in kept] if isinstance(column, list) else column[kept]
             for name, column in self.columns.items()

@@ -77,7 +77,7 @@ def read_training_data(path: Path, options: argparse.Namespace) -> TrainingData:
         raise ValueError(f"{path}: the target column {str(name)!r} is empty")
     if not observed.any(axis=1).all():
         notes.append(f"left out {(~observed.any(axis=1)).sum()} of {len(table)} rows, which have no target")
-        table = table.select(observed.any(axis=1))
+        table = table.select(np.asarray(observed.any(axis=1)))
     Y, classes = _targets(table, targets)
     features = learn_features(table, names, [table.find(name) for name in options.text])
     task_labels: tuple[str, ...] = ()

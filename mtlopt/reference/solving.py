@@ -75,6 +75,11 @@ def solve(
         solution = _attempt(problem, model, solver, tolerance, max_iter, time_limit)
         if solution.status not in ("inaccurate", "failed"):
             break
+    # A conic solver's accuracy follows the size of the data, so an optimum near zero needs more digits.
+    smallness = problem.scale(solution.objective) / (abs(problem.baseline) or 1.0)
+    if tol is None and solution.status == "optimal" and 0 < smallness < 0.02:
+        finer = _attempt(problem, model, solver, tolerance * max(smallness, 1e-3), max_iter, time_limit)
+        solution = finer if finer.status == "optimal" else solution
     if solution.status != "optimal":
         outcome = f"{solver} stopped with status {solution.status!r} after {solution.n_iter} iterations"
         warnings.warn(f"{outcome}; {_ADVICE[solution.status]}", ConvergenceWarning, stacklevel=2)

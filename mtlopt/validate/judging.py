@@ -39,7 +39,7 @@ class Judgement:
 
 
 def judge(problem: Problem, answer: Any, reference: Solution | None, standard: Standard) -> Judgement:
-    """Judge a Solution or a dictionary of variables. `reference` is None if the problem is too large for it."""
+    """Judge a Solution or a dictionary of variables. `reference` is None if it could not be run."""
     judgement = Judgement(objective_tolerance=standard.objective_tolerance)
     claims = answer if isinstance(answer, Solution) else None
     try:
@@ -66,11 +66,23 @@ def judge(problem: Problem, answer: Any, reference: Solution | None, standard: S
     elif reference.status != "optimal":
         verdict = "inconclusive"
         judgement.remarks.append(f"the reference ended with status {reference.status!r}")
+    elif _reference_fell_short(problem, objective, reference, standard):
+        verdict = "inconclusive"
+        judgement.remarks.append("the optimum is too close to zero for the conic solver's precision")
     else:
         verdict = "pass"
         _check_agreement(problem, variables, claims, reference.variables, standard, judgement)
     judgement.verdict = "fail" if judgement.failures else verdict
     return judgement
+
+
+def _reference_fell_short(
+    problem: Problem, objective: float, reference: Solution, standard: Standard
+) -> bool:
+    """Whether the answer beats the reference, by an amount that is rounding on the scale of the data."""
+    theirs = problem.objective(reference.variables)
+    noticeable = 0.5 * standard.objective_tolerance * problem.scale(theirs)
+    return noticeable < theirs - objective <= _REFERENCE_ERROR * (abs(problem.baseline) or 1.0)
 
 
 def _relative(difference: float, scale: float) -> float:
@@ -115,7 +127,11 @@ def _check_agreement(
     judgement.objective_error = _relative(abs(judgement.objective - optimum), scale)
     judgement.require("objective", "differs by", judgement.objective_error, standard.objective_tolerance)
 
-    bounds = [bound for bound in (judgement.lower_bound, claims and claims.lower_bound) if bound is not None]
+    bounds = [
+        bound
+        for bound in (judgement.lower_bound, claims.lower_bound if claims else None)
+        if bound is not None
+    ]
     for bound in sorted(bounds, key=lambda bound: not bound <= optimum)[-1:]:
         judgement.require(
             "bound", "exceeds the reference by", _relative(bound - optimum, scale), _REFERENCE_ERROR

@@ -30,3 +30,35 @@ def mixing_weights(products: Array, count: int) -> Array:
     for i in range(count):
         weights[i] /= total
     return weights
+
+
+class Anderson:
+    """Remembers the last few steps of a map on flat vectors."""
+
+    def __init__(self, memory: int) -> None:
+        self.memory, self.count = memory, 0
+        self.products = np.zeros((memory, memory))
+        self.results = self.moves = np.empty((memory, 0))
+
+    def record(self, result: Array, move: Array) -> None:
+        if not self.results.size:
+            self.results, self.moves = (
+                np.empty((self.memory, result.size)),
+                np.empty((self.memory, move.size)),
+            )
+        slot = self.count % self.memory
+        self.results[slot], self.moves[slot] = result, move
+        self.count += 1
+        stored = min(self.count, self.memory)
+        self.products[slot, :stored] = self.products[:stored, slot] = self.moves[:stored] @ move
+
+    def forget(self) -> None:
+        self.count = 0
+
+    def extrapolate(self) -> Array | None:
+        """Return the best combination of the results, or None if there is nothing to combine."""
+        stored = min(self.count, self.memory)
+        if stored < 2:
+            return None
+        weights = mixing_weights(self.products, stored)
+        return weights @ self.results[:stored] if np.isfinite(weights).all() else None

@@ -1,22 +1,33 @@
 """Weighted, centred Gram matrices, one a task or one for all."""
 
-from typing import NamedTuple
+from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from mtlopt.arrays import Array, Indices, Matrix
 from mtlopt.designs import Design, SharedDesign, StackedDesign
+from mtlopt.fast.engines.tiles import TILE, aligned_zeros, inner_products
 from mtlopt.fast.jit import kernel
 
-# Up to this many columns, a compiled loop over tasks beats a BLAS call a task from Python.
-_FEW_COLUMNS = 48
+# Up to this many columns, weighting and multiplying chunks of rows in the cache beats a BLAS call a task.
+_FEW_COLUMNS = 320
+_CHUNK = 256
 
 
-class Grams(NamedTuple):
+@dataclass(frozen=True, eq=False)
+class Grams:
     """Σ_i h_i (x_i − mean)(x_i − mean)ᵀ as B × k × k, and the means as k × B, where B is T or 1."""
 
     matrices: Array
     means: Array
+
+    @cached_property
+    def padded(self) -> Array:
+        """The matrices with their rows on whole cache lines."""
+        padded = aligned_zeros(*self.matrices.shape)
+        padded[:, :, : self.matrices.shape[2]] = self.matrices
+        return padded
 
     @property
     def diagonal(self) -> Array:
@@ -43,26 +54,29 @@ def common_weights(design: Design, weights: Array) -> Array | None:
 
 
 def weighted_grams(design: Design, weights: Array, centre: bool) -> Grams:
+    X, k = design.matrix, design.matrix.shape[1]
     if isinstance(design, SharedDesign):
         common = common_weights(design, weights)
-        pieces = [(design.matrix, h) for h in (design.as_table(weights).T if common is None else [common])]
+        per_block = design.as_table(weights).T if common is None else common[None]
+        spans = np.tile([0, X.shape[0]], (len(per_block), 1))
     else:
         assert isinstance(design, StackedDesign)
-        ordered = design.by_task(weights)
-        if not design.is_sparse and design.matrix.shape[1] <= _FEW_COLUMNS:
-            return Grams(*_small_grams(design.matrix, design.starts, ordered, centre))
-        pieces = [(X, ordered[span]) for span, X in design.blocks]
-    k = design.matrix.shape[1]
-    matrices, means = np.empty((len(pieces), k, k)), np.zeros((k, len(pieces)))
-    for t, (X, h) in enumerate(pieces):
+        per_block, spans = design.by_task(weights), np.column_stack([design.starts[:-1], design.starts[1:]])
+    flat = np.array(per_block, order="C").ravel()
+    matrices, means = np.zeros((len(spans), k, k)), np.zeros((len(spans), k))
+    if not design.is_sparse and k <= _FEW_COLUMNS:
+        _small_grams(X, spans, flat, centre, aligned_zeros(k, _CHUNK).ravel(), matrices, means)
+        return Grams(matrices, means.T.copy())
+    for t, h in enumerate(np.split(flat, np.cumsum(np.diff(spans))[:-1])):
+        rows = X if len(h) == X.shape[0] else X[spans[t, 0] : spans[t, 1]]
         if centre:
-            means[:, t] = h @ X / h.sum()
+            means[t] = h @ rows / h.sum()
         if design.is_sparse:
-            matrices[t] = _sparse_gram(X, h, means[:, t])
+            matrices[t] = _sparse_gram(rows, h, means[t])
         else:
-            Z = whitened(X, h, means[:, t])
+            Z = whitened(rows, h, means[t])
             np.matmul(Z.T, Z, out=matrices[t])
-    return Grams(matrices, means)
+    return Grams(matrices, means.T.copy())
 
 
 def whitened(X: Array, weights: Array, mean: Array) -> Array:
@@ -81,25 +95,46 @@ def _sparse_gram(X: Matrix, weights: Array, mean: Array) -> Array:
 
 
 @kernel
-def _small_grams(X: Array, starts: Indices, weights: Array, centre: bool) -> tuple[Array, Array]:
-    T, k = len(starts) - 1, X.shape[1]
-    matrices, means, mean = np.empty((T, k, k)), np.empty((k, T)), np.empty(k)
-    for t in range(T):
-        rows, h = X[starts[t] : starts[t + 1]], weights[starts[t] : starts[t + 1]]
-        total = 0.0
-        for j in range(k):
-            mean[j] = 0.0
+def _small_grams(
+    X: Array, spans: Indices, weights: Array, centre: bool, buffer: Array, matrices: Array, means: Array
+) -> None:
+    """Add up each span's Gram matrix. `weights` holds those of the spans one after another."""
+    used = 0
+    for t in range(len(spans)):
+        rows = X[spans[t, 0] : spans[t, 1]]
+        h, mean = weights[used : used + len(rows)], means[t]
+        used += len(rows)
         if centre:
+            total = 0.0
             for i in range(len(h)):
                 total += h[i]
-                for j in range(k):
+                for j in range(len(mean)):
                     mean[j] += h[i] * rows[i, j]
-        for j in range(k):
-            mean[j] = means[j, t] = mean[j] / total if centre else 0.0
-        Z = np.empty((len(h), k))
-        for i in range(len(h)):
-            root = np.sqrt(h[i])
-            for j in range(k):
-                Z[i, j] = root * (rows[i, j] - mean[j])
-        np.dot(Z.T, Z, matrices[t])
-    return matrices, means
+            for j in range(len(mean)):
+                mean[j] /= total
+        for first in range(0, len(h), _CHUNK):
+            _add_chunk(rows[first : first + _CHUNK], h[first : first + _CHUNK], mean, buffer, matrices[t])
+        for i in range(len(mean)):
+            for j in range(i):
+                matrices[t, i, j] = matrices[t, j, i]
+
+
+@kernel
+def _add_chunk(rows: Array, weights: Array, mean: Array, buffer: Array, gram: Array) -> None:
+    """Add to the upper triangle, by way of a whitened, transposed copy that stays in the cache."""
+    n, k = rows.shape
+    width = -(-n // 8) * 8
+    Z, roots, products = buffer[: k * width].reshape(k, width), np.empty(n), np.empty((TILE, k))
+    for i in range(n):
+        roots[i] = np.sqrt(weights[i])
+    for j in range(k):
+        for i in range(n):
+            Z[j, i] = roots[i] * (rows[i, j] - mean[j])
+        for i in range(n, width):
+            Z[j, i] = 0.0
+    for first in range(0, k, TILE):
+        inner_products(Z[first : first + TILE], Z[first:], products)
+        for m in range(min(TILE, k - first)):
+            target, source = gram[first + m, first:], products[m]
+            for j in range(k - first):
+                target[j] += source[j]

@@ -8,7 +8,7 @@ from mtlopt.fast.engines.cones import Orthant
 from mtlopt.fast.engines.grams import Grams, weighted_grams
 from mtlopt.fast.engines.interior import DataTerm, InteriorPoint
 from mtlopt.fast.engines.quadratic import nonzero_rows
-from mtlopt.fast.engines.working_sets import choose_rows, embed
+from mtlopt.fast.engines.working_sets import choose_rows
 from mtlopt.fast.linear import Point, offer_point
 from mtlopt.fast.regulariser import Regulariser
 from mtlopt.fast.run import Run
@@ -96,15 +96,16 @@ def _solve_on_rows(problem: NormProblem, run: Run, rows: Indices, inside: Mask) 
             continue
         certificate = run.offer_dual({"a": term.dual})
         W = working.feasible(working.without_idle_rows(term.W, certificate.correlation[rows]))
-        offer_point(problem, run, Point.at(problem, embed(W, rows, len(inside)), term.b))
+        offer_point(problem, run, Point.on_rows(problem, term.design, rows, W, term.b))
         pulls = regulariser.row_pulls(certificate.correlation)
         stuck = not moved or remaining < 1e-15 * scale
         if not inside[pulls.argmax()] and (stuck or remaining < 0.1 * run.excess):
             return pulls
         if run.gap > run.tol and (stuck or remaining < 1e-4 * run.tol * scale):
             # Where a ball does not bind, no row is idle, however little it pulls.
-            W = embed(working.feasible(term.W), rows, len(inside))
-            offer_point(problem, run, Point.at(problem, W, term.b))
+            offer_point(
+                problem, run, Point.on_rows(problem, term.design, rows, working.feasible(term.W), term.b)
+            )
         if stuck:
             break
     return None

@@ -1,13 +1,16 @@
 """Inverses of stacks of positive definite matrices."""
 
+from functools import cached_property
+
 import numpy as np
 from scipy.linalg import lapack
 
 from mtlopt.arrays import Array
+from mtlopt.fast.engines.grams import times_blocks
 from mtlopt.fast.jit import kernel
 
 # Many small matrices are eliminated side by side, one in each vector lane. LAPACK wins on the rest.
-_LANES = 16
+_FEWEST_LANES, _MOST_LANES = 8, 192
 _SMALL = 48
 
 
@@ -20,8 +23,9 @@ def shifted_inverses(matrices: Array, shifts: Array) -> Array:
     inverses = np.empty((count, k, k))
     inverses[:] = matrices
     inverses.reshape(count, -1)[:, :: k + 1] += shifts.T
-    if k <= _SMALL and count >= _LANES // 2:
-        if not _invert_side_by_side(inverses):
+    if k <= _SMALL and count >= _FEWEST_LANES:
+        batches = (inverses[first : first + _MOST_LANES] for first in range(0, count, _MOST_LANES))
+        if not all(map(_invert_side_by_side, batches)):
             raise np.linalg.LinAlgError("matrix is not positive definite")
         return inverses
     for matrix in inverses:
@@ -29,6 +33,28 @@ def shifted_inverses(matrices: Array, shifts: Array) -> Array:
         lapack.dpotri(factor, lower=True, overwrite_c=True)
         _mirror_upper(matrix)
     return inverses
+
+
+class ShiftedSystem:
+    """Solves with matrices[t] + diag(shifts[:, t]). One matrix for all tasks is inverted only on demand."""
+
+    def __init__(self, matrices: Array, shifts: Array) -> None:
+        self.factor = None
+        if len(matrices) == shifts.shape[1] == 1:
+            shifted = matrices[0].copy()
+            shifted.flat[:: len(shifted) + 1] += shifts[:, 0]
+            self.factor = cholesky(shifted)
+        else:
+            self.inverses = shifted_inverses(matrices, shifts)
+
+    @cached_property
+    def inverses(self) -> Array:
+        inverse = lapack.dpotri(self.factor, lower=True)[0].T
+        _mirror_upper(inverse)
+        return inverse[None]
+
+    def solve(self, right: Array) -> Array:
+        return times_blocks(self.inverses, right) if self.factor is None else solve_with(self.factor, right)
 
 
 def cholesky(matrix: Array) -> Array:
@@ -54,37 +80,40 @@ def _mirror_upper(matrix: Array) -> None:
 def _invert_side_by_side(matrices: Array) -> bool:
     """Apply the symmetric sweep operator to every pivot, which leaves minus the inverse."""
     count, k = matrices.shape[0], matrices.shape[1]
-    lower = np.empty((k, k * _LANES))
-    column, ratio = np.empty(k * _LANES), np.empty(k * _LANES)
-    for first in range(0, count, _LANES):
-        for lane in range(_LANES):
-            matrix = matrices[min(first + lane, count - 1)]
-            for i in range(k):
-                for j in range(i + 1):
-                    lower[i, j * _LANES + lane] = matrix[i, j]
-        for p in range(k):
-            for i in range(k):
-                for lane in range(_LANES):
-                    column[i * _LANES + lane] = lower[max(i, p), min(i, p) * _LANES + lane]
-            for lane in range(_LANES):
-                if not column[p * _LANES + lane] > 0.0:
-                    return False
-            for i in range(k):
-                for lane in range(_LANES):
-                    ratio[i * _LANES + lane] = column[i * _LANES + lane] / column[p * _LANES + lane]
-            for i in range(k):
-                row, factors = lower[i], ratio[i * _LANES : (i + 1) * _LANES]
-                for j in range(i + 1):
-                    for lane in range(_LANES):
-                        row[j * _LANES + lane] -= factors[lane] * column[j * _LANES + lane]
-            for i in range(k):
-                for lane in range(_LANES):
-                    lower[max(i, p), min(i, p) * _LANES + lane] = ratio[i * _LANES + lane]
-            for lane in range(_LANES):
-                lower[p, p * _LANES + lane] = -1.0 / column[p * _LANES + lane]
-        for lane in range(min(_LANES, count - first)):
-            matrix = matrices[first + lane]
-            for i in range(k):
-                for j in range(i + 1):
-                    matrix[i, j] = matrix[j, i] = -lower[i, j * _LANES + lane]
+    lower, column = np.empty((_packed(k, 0), count)), np.empty((k, count))
+    ratio, reciprocal = np.empty(count), np.empty(count)
+    for t in range(count):
+        for i in range(k):
+            for j in range(i + 1):
+                lower[_packed(i, j), t] = matrices[t, i, j]
+    for p in range(k):
+        for i in range(k):
+            entry = lower[_packed(i, p)]
+            for t in range(count):
+                column[i, t] = entry[t]
+        for t in range(count):
+            if not column[p, t] > 0.0:
+                return False
+            reciprocal[t] = 1.0 / column[p, t]
+        for i in range(k):
+            for t in range(count):
+                ratio[t] = column[i, t] * reciprocal[t]
+            for j in range(i + 1):
+                entry, other = lower[_packed(i, j)], column[j]
+                for t in range(count):
+                    entry[t] -= ratio[t] * other[t]
+        for i in range(k):
+            entry = lower[_packed(i, p)]
+            for t in range(count):
+                entry[t] = -reciprocal[t] if i == p else column[i, t] * reciprocal[t]
+    for t in range(count):
+        for i in range(k):
+            for j in range(i + 1):
+                matrices[t, i, j] = matrices[t, j, i] = -lower[_packed(i, j), t]
     return True
+
+
+@kernel
+def _packed(i: int, j: int) -> int:
+    """Return the place of an entry in a lower triangle that is stored row by row."""
+    return max(i, j) * (max(i, j) + 1) // 2 + min(i, j)

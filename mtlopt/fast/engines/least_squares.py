@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mtlopt.arrays import Array
-from mtlopt.fast.engines.descent import Sweeper, descend
+from mtlopt.fast.engines.descent import descend, make_sweeper
 from mtlopt.fast.engines.grams import Grams
 from mtlopt.fast.engines.interior import DataTerm, InteriorPoint
 from mtlopt.fast.engines.quadratic import Accuracy, Curvature, Estimate, Quadratic
@@ -38,13 +38,13 @@ class LeastSquaresSolver:
         self.engine = DESCENT
 
     def minimise(self, model: Quadratic, regulariser: Regulariser, accuracy: Accuracy) -> Answer:
-        if self.engine < INTERIOR:
+        if self.engine < INTERIOR or not model.curvature.grams_fit:
             if isinstance(regulariser.form, Penalized):
                 estimate, solved = self._penalized(model, regulariser, model.origin, accuracy)
                 answer = Answer(estimate, estimate)
             else:
                 answer, solved = self._search_strength(model, regulariser, accuracy)
-            if solved or self.run.is_spent:
+            if solved or self.run.is_spent or not model.curvature.grams_fit:
                 return answer
             self.engine = INTERIOR
         return self._interior(model, regulariser, accuracy)
@@ -52,14 +52,17 @@ class LeastSquaresSolver:
     def _penalized(
         self, model: Quadratic, penalty: Regulariser, start: Estimate, accuracy: Accuracy
     ) -> tuple[Estimate, bool]:
-        ridge_at: Callable[[Array], Ridge] = partial(FeatureRidge, model)
-        if penalty.name == "l21" and is_wide(model.curvature):
-            ridge_at = partial(ObservationRidge, WideProblem(model))
-        elif self.engine == DESCENT:
-            start, solved = descend(model, penalty, start, accuracy, self.run, _patience(model, penalty))
-            if solved or self.run.is_spent or penalty.name != "l21":
+        curvature = model.curvature
+        has_successor = curvature.grams_fit or _suits_wide_newton(curvature, penalty)
+        if self.engine == DESCENT or not has_successor:
+            patience = _patience(model, penalty) if has_successor else 5000
+            start, solved = descend(model, penalty, start, accuracy, self.run, patience)
+            if solved or self.run.is_spent or penalty.name != "l21" or not has_successor:
                 return start, solved
             self.engine = NEWTON
+        ridge_at: Callable[[Array], Ridge] = partial(FeatureRidge, model)
+        if _suits_wide_newton(curvature, penalty):
+            ridge_at = partial(ObservationRidge, WideProblem(model))
         return newton_on_scales(model, penalty, start, accuracy, self.run, ridge_at)
 
     def _search_strength(
@@ -120,18 +123,21 @@ class LeastSquaresSolver:
         return best
 
 
-def is_wide(curvature: Curvature) -> bool:
+def _suits_wide_newton(curvature: Curvature, penalty: Regulariser) -> bool:
     """Whether one n × n system is cheaper than the Gram matrix."""
     n, k = curvature.design.matrix.shape
-    return k > max(2 * n, 200) and not curvature.design.is_sparse and curvature.common_weights is not None
+    return penalty.name == "l21" and curvature.is_one_dense_block and k > max(2 * n, 200)
 
 
 def _patience(model: Quadratic, penalty: Regulariser) -> float:
     """Return about how many sweeps cost as much as a solve by the next engine."""
-    k, T = model.origin.W.shape
-    sweep = T * k * (k + 30) + 20_000
+    curvature, (k, T) = model.curvature, model.origin.W.shape
+    n = curvature.design.matrix.shape[0]
+    sweep = 30 * T * k + (T * k * k + 20_000 if curvature.prefers_grams else 2 * curvature.column_sweep_cost)
+    if _suits_wide_newton(curvature, penalty):
+        return 12 * (2 * n * n * k + 10 * sweep) / sweep
     if penalty.name == "l21":
-        return 8 * (model.curvature.n_blocks * k**3 / 3 + 3 * sweep + 500_000) / sweep
+        return 8 * (curvature.n_blocks * k**3 / 3 + 3 * sweep + 500_000) / sweep
     return 20 * (T * k**3 / 2 + 20 * sweep + 2_000_000) / sweep
 
 
@@ -154,7 +160,7 @@ def _sparse_neighbours(
     is_penalized = isinstance(regulariser.form, Penalized)
     # Where a ball does not bind, no row is idle, however little it pulls.
     for W in (regulariser.without_idle_rows(*interior), interior.W):
-        swept = Sweeper(model, regulariser.penalized(max(strength, 1e-300)), model.at(W)).sweep(1)
+        swept = make_sweeper(model, regulariser.penalized(max(strength, 1e-300)), model.at(W)).sweep(1)
         yield swept if is_penalized else _best_multiple(model, regulariser, swept)
 
 

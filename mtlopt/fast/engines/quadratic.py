@@ -7,9 +7,13 @@ from typing import NamedTuple
 import numpy as np
 
 from mtlopt.arrays import Array, Mask
-from mtlopt.designs import Design
+from mtlopt.designs import Design, SharedDesign
+from mtlopt.fast.engines.columns import DenseColumns, SparseColumns
 from mtlopt.fast.engines.grams import Grams, common_weights, weighted_grams
 from mtlopt.fast.regulariser import Regulariser
+
+# A gigabyte. Second-order methods hold a few copies.
+_MOST_GRAM_ENTRIES = 2**27
 
 
 class Estimate(NamedTuple):
@@ -49,6 +53,36 @@ class Curvature:
     @property
     def n_blocks(self) -> int:
         return self.design.n_tasks if self.common_weights is None else 1
+
+    @property
+    def is_one_dense_block(self) -> bool:
+        return not self.design.is_sparse and self.common_weights is not None
+
+    @property
+    def grams_fit(self) -> bool:
+        return self.n_blocks * self.design.matrix.shape[1] ** 2 <= _MOST_GRAM_ENTRIES
+
+    @cached_property
+    def column_sweep_cost(self) -> float:
+        """What a sweep on the residual costs, in the multiplications of a sweep on Gram matrices."""
+        design = self.design
+        entries = design.matrix.size * len(design.row) / design.matrix.shape[0]
+        return entries * (1.0 if self.is_one_dense_block else 12.0)
+
+    @property
+    def prefers_grams(self) -> bool:
+        k = self.design.matrix.shape[1]
+        return self.grams_fit and (k <= 128 or self.design.n_tasks * k * k <= self.column_sweep_cost / 2)
+
+    @cached_property
+    def dense_columns(self) -> DenseColumns:
+        assert isinstance(self.design, SharedDesign)
+        assert self.common_weights is not None
+        return DenseColumns(self.design, self.common_weights, self.means[:, 0])
+
+    @cached_property
+    def sparse_columns(self) -> SparseColumns:
+        return SparseColumns(self.design, self.weights, self.means, self.totals)
 
     @cached_property
     def means(self) -> Array:

@@ -10,9 +10,7 @@ import numpy as np
 from scipy.linalg import blas, lapack
 
 from mtlopt.arrays import Array, Indices, Mask
-from mtlopt.designs import SharedDesign
-from mtlopt.fast.engines.grams import times_blocks, whitened
-from mtlopt.fast.engines.inverses import cholesky, shifted_inverses, solve_with
+from mtlopt.fast.engines.inverses import ShiftedSystem, cholesky, solve_with
 from mtlopt.fast.engines.quadratic import Estimate, Quadratic
 from mtlopt.fast.jit import kernel
 
@@ -48,12 +46,12 @@ class FeatureRidge(Ridge):
         if not len(support):
             return
         theta = variances[support, None]
-        self.inverses = shifted_inverses(_submatrices(self.grams, support, support), 1.0 / theta)
+        self.system = ShiftedSystem(_submatrices(self.grams, support, support), 1.0 / theta)
         # The second pass is iterative refinement: an explicit inverse alone leaves too large a residual.
-        for _ in range(2):
+        for _ in range(1 if len(self.grams) == 1 else 2):
             W, correlation = self.estimate
             W = W.copy()
-            W[support] += times_blocks(self.inverses, correlation[support] - W[support] / theta)
+            W[support] += self.system.solve(correlation[support] - W[support] / theta)
             self.estimate = model.at(W)
 
     def prepare(self, rows: Indices) -> Array:
@@ -65,14 +63,14 @@ class FeatureRidge(Ridge):
         if len(old):
             # With A = G + Θ⁻¹, M = Θ⁻¹ − Θ⁻¹ A⁻¹ Θ⁻¹ on the support.
             scaled = R_old / theta[:, None]
-            block = -coupling(self.inverses, scaled, scaled)
+            block = -coupling(self.system.inverses, scaled, scaled)
             block.flat[:: len(old) + 1] += np.einsum("jt,jt->j", scaled, R_old)
             self.hessian[np.ix_(old, old)] = block
         if len(new):
             within = _submatrices(self.grams, rows[new], rows[new])
             if len(old):
                 across = _submatrices(self.grams, self.support, rows[new])
-                fitted = self.inverses @ across
+                fitted = self.system.inverses @ across
                 within = within - across.transpose(0, 2, 1) @ fitted
                 block = coupling(fitted, scaled, R_new)
                 self.hessian[np.ix_(old, new)], self.hessian[np.ix_(new, old)] = block, block.T
@@ -117,15 +115,9 @@ class WideProblem:
     """A model on one dense design with fewer rows than features, as ½ ‖targets − featuresᵀ W‖²."""
 
     def __init__(self, model: Quadratic) -> None:
-        curvature = model.curvature
-        design, weights = curvature.design, curvature.common_weights
-        assert isinstance(design, SharedDesign)
-        assert weights is not None
-        Z = whitened(design.matrix, weights, curvature.means[:, 0])
-        roots = np.sqrt(weights)[:, None]
-        residuals = design.as_table(model.origin_dual) / np.where(roots > 0, roots, 1.0)
-        self.features = np.ascontiguousarray(Z.T)
-        self.targets = residuals + Z @ model.origin.W
+        columns = model.curvature.dense_columns
+        self.features = columns.features
+        self.targets = columns.residual(model.origin_dual, -model.origin.W).T
 
 
 class ObservationRidge(Ridge):

@@ -9,7 +9,7 @@ from scipy.special import expit
 from mtlopt.arrays import Array
 from mtlopt.fast.engines.least_squares import INTERIOR, LeastSquaresSolver
 from mtlopt.fast.engines.quadratic import Accuracy, Curvature, Estimate, Quadratic, nonzero_rows
-from mtlopt.fast.engines.working_sets import choose_rows, embed
+from mtlopt.fast.engines.working_sets import choose_rows
 from mtlopt.fast.linear import Point, offer_point
 from mtlopt.fast.regulariser import Regulariser
 from mtlopt.fast.run import Run
@@ -49,7 +49,8 @@ def solve_smooth(problem: NormProblem, run: Run, point: Point) -> None:
             solver.engine = INTERIOR
 
         active, pulls = nonzero_rows(point.W), regulariser.row_pulls(certificate.correlation)
-        wanted, is_complete = choose_rows(active, pulls, _strength(regulariser, active, pulls))
+        affordable = _affordable_rows(problem, curvature, int(active.sum()))
+        wanted, is_complete = choose_rows(active, pulls, _strength(regulariser, active, pulls), affordable)
         if curvature is None or not is_exact or not np.isin(wanted, rows).all():
             rows = wanted
             weights = curvature_at(problem, point.fitted)
@@ -74,7 +75,7 @@ def solve_smooth(problem: NormProblem, run: Run, point: Point) -> None:
         primal, dual = solver.minimise(model, regulariser.on_rows(rows), accuracy)
 
         b = point.b + shift - (curvature.means * (primal.W - model.origin.W)).sum(axis=0)
-        target = Point.at(problem, embed(primal.W, rows, tasks.n_features), b)
+        target = Point.on_rows(problem, curvature.design, rows, primal.W, b)
         offer_point(problem, run, target)
         if not run.gap <= run.tol and (dual is not primal or (not is_exact and run.gap < 0.03)):
             # The model's own residual is dual feasible, which the loss's gradient is only in the limit.
@@ -82,6 +83,13 @@ def solve_smooth(problem: NormProblem, run: Run, point: Point) -> None:
         if run.gap <= run.tol:
             return
         point = _line_search(problem, run, point, target)
+
+
+def _affordable_rows(problem: NormProblem, last: Curvature | None, n_active: int) -> int:
+    """Let the working set grow faster once a look at all features costs more than several sweeps."""
+    if last is None or not (last.is_one_dense_block or last.design.is_sparse):
+        return 0
+    return min(6 * n_active, problem.tasks.n_features // 2)
 
 
 def _strength(regulariser: Regulariser, active: np.ndarray, pulls: Array) -> float:

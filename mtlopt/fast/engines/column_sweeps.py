@@ -1,0 +1,160 @@
+"""Coordinate sweeps that keep the residual up to date, for designs whose Gram matrices would be too large."""
+
+from abc import ABC, abstractmethod
+
+import numpy as np
+
+from mtlopt.arrays import Array, Indices
+from mtlopt.fast.engines.anderson import Anderson
+from mtlopt.fast.engines.columns import DenseColumns, SparseColumns
+from mtlopt.fast.engines.quadratic import Estimate, Quadratic
+from mtlopt.fast.engines.tiles import TILE, inner_products, subtract_product
+from mtlopt.fast.jit import kernel
+from mtlopt.fast.regulariser import Regulariser
+from mtlopt.fast.row_updates import NORM_CODES, update_row
+
+
+class ColumnSweeper(ABC):
+    """Extrapolates W and its residual together, since the residual is linear in W."""
+
+    residual: Array
+
+    def __init__(self, model: Quadratic, penalty: Regulariser, start: Estimate) -> None:
+        self.penalty, self.W = penalty, start.W.copy()
+        self.thresholds = penalty.form.dual_limit * penalty.norm.weights
+        self.norm = NORM_CODES[penalty.name]
+        self.anderson = Anderson(memory=5)
+
+    @abstractmethod
+    def _sweep(self) -> None: ...
+
+    @abstractmethod
+    def _loss_change(self, residual: Array) -> float: ...
+
+    @abstractmethod
+    def _correlation(self) -> Array: ...
+
+    def sweep(self, sweeps: int) -> Estimate:
+        for _ in range(sweeps):
+            mixed = self.anderson.extrapolate()
+            if mixed is not None:
+                W, residual = mixed[: self.W.size].reshape(self.W.shape), mixed[self.W.size :]
+                residual = residual.reshape(self.residual.shape)
+                if self._loss_change(residual) + self.penalty.cost(W) < self.penalty.cost(self.W):
+                    self.W, self.residual[:] = W, residual
+            before = self.residual.copy()
+            self._sweep()
+            self.anderson.record(np.append(self.W, self.residual), (self.residual - before).ravel())
+        return Estimate(self.W.copy(), self._correlation())
+
+
+class DenseSweeper(ColumnSweeper):
+    """One dense design for all tasks. The residual is whitened, and T × n."""
+
+    def __init__(self, model: Quadratic, penalty: Regulariser, start: Estimate) -> None:
+        super().__init__(model, penalty, start)
+        self.columns: DenseColumns = model.curvature.dense_columns
+        self.residual = self.columns.residual(model.origin_dual, start.W - model.origin.W)
+
+    def _sweep(self) -> None:
+        features, tile_grams = self.columns.features, self.columns.tile_grams
+        _sweep_dense(features, tile_grams, self.thresholds, self.norm, self.W, self.residual)
+
+    def _loss_change(self, residual: Array) -> float:
+        return 0.5 * float(np.vdot(residual - self.residual, residual + self.residual))
+
+    def _correlation(self) -> Array:
+        return self.columns.correlate(self.residual)
+
+
+class SparseSweeper(ColumnSweeper):
+    """Any design, stored by column. The residual is the dual point a, laid out like the columns' weights."""
+
+    def __init__(self, model: Quadratic, penalty: Regulariser, start: Estimate) -> None:
+        super().__init__(model, penalty, start)
+        curvature = model.curvature
+        self.columns: SparseColumns = curvature.sparse_columns
+        change = curvature.fitted_change(start.W - model.origin.W)
+        self.residual = self.columns.lay_out(model.origin_dual - curvature.weights * change)
+        self.totals, self.means = curvature.totals, np.broadcast_to(curvature.means, self.W.shape).copy()
+
+    def _sweep(self) -> None:
+        columns = self.columns
+        entries = columns.starts, columns.rows, columns.values, columns.first_task, columns.weights
+        statistics = columns.diagonal, self.means, self.totals
+        _sweep_sparse(*entries, *statistics, self.thresholds, self.norm, self.W, self.residual)
+
+    def _loss_change(self, residual: Array) -> float:
+        step = (residual - self.residual) * self.columns.inverse_weights
+        return 0.5 * float(np.vdot(step, residual + self.residual))
+
+    def _correlation(self) -> Array:
+        return self.columns.correlate(self.residual)
+
+
+@kernel
+def _sweep_dense(
+    features: Array, tile_grams: Array, thresholds: Array, norm: int, W: Array, R: Array
+) -> None:
+    k, T = W.shape
+    pulls, changes = np.empty((TILE, T)), np.empty((TILE, T))
+    h, w = np.empty(T), np.empty(T)
+    for first in range(0, k, TILE):
+        panel, moved = features[first : first + TILE], False
+        inner_products(panel, R, pulls)
+        for m in range(len(panel)):
+            j, u = first + m, pulls[m]
+            for t in range(T):
+                h[t] = tile_grams[j, m]
+                u[t] += h[t] * W[j, t]
+            for earlier in range(m):
+                for t in range(T):
+                    u[t] -= tile_grams[j, earlier] * changes[earlier, t]
+            update_row(norm, u, h, thresholds[j], w)
+            for t in range(T):
+                changes[m, t] = w[t] - W[j, t]
+                W[j, t] = w[t]
+                moved |= changes[m, t] != 0.0
+        if moved:
+            subtract_product(changes, panel, R)
+
+
+@kernel
+def _sweep_sparse(
+    starts: Indices,
+    rows: Indices,
+    values: Array,
+    first_task: Indices,
+    weights: Array,
+    diagonal: Array,
+    means: Array,
+    totals: Array,
+    thresholds: Array,
+    norm: int,
+    W: Array,
+    R: Array,
+) -> None:
+    """The intercepts follow each step through `offsets`, which reach every residual only at the end."""
+    k, T = W.shape
+    u, w, offsets = np.empty(T), np.empty(T), np.zeros(T)
+    for j in range(k):
+        for t in range(T):
+            u[t] = diagonal[j, t] * W[j, t] + offsets[t] * totals[t] * means[j, t]
+        for entry in range(starts[j], starts[j + 1]):
+            i = rows[entry]
+            for cell in range(R.shape[1]):
+                u[first_task[i] + cell] += values[entry] * R[i, cell]
+        update_row(norm, u, diagonal[j], thresholds[j], w)
+        moved = False
+        for t in range(T):
+            W[j, t], w[t] = w[t], w[t] - W[j, t]
+            offsets[t] += means[j, t] * w[t]
+            moved |= w[t] != 0.0
+        if moved:
+            for entry in range(starts[j], starts[j + 1]):
+                i = rows[entry]
+                for cell in range(R.shape[1]):
+                    R[i, cell] -= weights[i, cell] * values[entry] * w[first_task[i] + cell]
+    for i in range(len(R)):
+        for cell in range(R.shape[1]):
+            R[i, cell] += weights[i, cell] * offsets[first_task[i] + cell]

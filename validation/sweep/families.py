@@ -1,0 +1,39 @@
+"""One function a family, from a random generator to a problem and its description."""
+
+from functools import partial
+
+import numpy as np
+
+from mtlopt import problems
+from validation.sweep.data import draw_setting, draw_share
+
+LINEAR_LOSSES = ("squared", "logistic", "hinge")
+
+
+def _coefficient_size(tasks):
+    """Return roughly how large a norm of W can get before it stops mattering."""
+    spread = np.sqrt(tasks.design.squared().matrix.mean()) or 1.0
+    return (np.abs(tasks.y).max() or 1.0) / spread * tasks.n_tasks
+
+
+def norm_problem(norm, rng):
+    tasks, description, options = draw_setting(rng, LINEAR_LOSSES)
+    options["norm"] = norm
+    if norm != "trace" and rng.random() < 0.3:
+        options["feature_weights"] = rng.uniform(0.3, 3.0, tasks.n_features)
+    lam, size = draw_share(rng) * (problems.lam_max(tasks, **options) or 1.0), _coefficient_size(tasks)
+    form = rng.integers(3)
+    if form == 0:
+        return problems.NormPenalized(tasks, lam=lam, **options), description
+    if form == 1:
+        return problems.NormSquared(tasks, lam=lam / size, **options), description
+    return problems.NormConstrained(
+        tasks, radius=min(0.1 / draw_share(rng), 100) * size, **options
+    ), description
+
+
+FAMILIES = {norm: partial(norm_problem, norm) for norm in ("l21", "l1inf")}
+
+
+def draw(family, seed):
+    return FAMILIES[family](np.random.default_rng([seed, *family.encode()]))
