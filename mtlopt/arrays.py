@@ -1,4 +1,4 @@
-"""Type names for the arrays that pass between modules."""
+"""Type names for the arrays that pass between modules, and two reductions that NumPy does slowly."""
 
 from typing import Any, TypeAlias
 
@@ -11,3 +11,11 @@ Mask: TypeAlias = NDArray[np.bool_]
 Variables: TypeAlias = dict[str, Array]
 # A dense Array or a SciPy CSR array. SciPy ships no types.
 Matrix: TypeAlias = Any
+
+
+def row_products(A: NDArray[np.floating], B: NDArray[np.floating]) -> Array:
+    return np.einsum("ij,ij->i", A, B)
+
+
+def row_norms(A: Array) -> Array:
+    return np.sqrt(row_products(A, A))

@@ -46,7 +46,7 @@ def load_letter(folder: Folder = None, *, rows_per_task: int | None = None, seed
 
 
 def load_digits(*, rows_per_task: int | None = None, seed: int = 0) -> Tasks:
-    """Four tasks that tell two of scikit-learn's 8 × 8 digits apart: 3/8, 4/9, 1/7 and 5/6. Needs no folder."""
+    """Four tasks on scikit-learn's 8 × 8 digits: 3/8, 4/9, 1/7 and 5/6. Needs no folder."""
     from sklearn import datasets
 
     pixels, digits = datasets.load_digits(return_X_y=True)

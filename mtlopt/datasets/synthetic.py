@@ -58,8 +58,8 @@ def make_joint_sparse(
 
     Args:
         n_rows: the rows of a task; with `layout="per-task"`, their mean.
-        layout: "per-task" for a design each, "shared" for one design, or "missing" for one design with a fifth
-            of the targets unobserved.
+        layout: "per-task" for a design each, "shared" for one design, or "missing" for one design with a
+            fifth of the targets unobserved.
         classify: whether the targets are signs instead of real numbers.
         weighted: whether the rows get random weights.
     """

@@ -7,7 +7,7 @@ Algorithm 2 of Chen 2009. For ℓ2,1 a row has the one magnitude ‖V^j‖, whic
 
 import numpy as np
 
-from mtlopt.arrays import Array
+from mtlopt.arrays import Array, row_norms
 from mtlopt.fast.jit import kernel
 from mtlopt.problems.forms import Constrained, Form, Penalized, Squared
 
@@ -70,7 +70,7 @@ def shrunk_sizes(sums: Array, weights: Array, form: Form, step: float) -> Array:
 
 
 def _prox_l21(V: Array, weights: Array, form: Form, step: float) -> Array:
-    norms = np.sqrt(np.einsum("jt,jt->j", V, V))
+    norms = row_norms(V)
     sizes = shrunk_sizes(norms.reshape(-1, 1), weights, form, step)
     return V * np.divide(sizes, norms, out=sizes, where=norms > 0)[:, None]
 
@@ -91,6 +91,6 @@ def prox(V: Array, norm: str, weights: Array, form: Form, step: float = 1.0) -> 
 
 def project_onto_cones(v: Array, U: Array) -> tuple[Array, Array]:
     """Project each (v_j, U^j) onto the cone ‖w‖₂ ≤ t: Theorem 4 of Liu 2009."""
-    norms = np.sqrt(np.einsum("jt,jt->j", U, U))
+    norms = row_norms(U)
     t = np.where(norms <= v, v, np.maximum(0.5 * (norms + v), 0.0))
     return t, U * np.divide(t, norms, out=np.ones(len(t)), where=norms > t)[:, None]

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from mtlopt import checks
-from mtlopt.arrays import Array
+from mtlopt.arrays import Array, row_norms
 
 
 class MatrixNorm(ABC):
@@ -46,9 +46,11 @@ class RowNorm(MatrixNorm):
 class L21(RowNorm):
     @staticmethod
     def rows(W: Array) -> Array:
-        return np.sqrt(np.einsum("jt,jt->j", W, W))
+        return row_norms(W)
 
-    dual_rows = rows
+    @staticmethod
+    def dual_rows(G: Array) -> Array:
+        return row_norms(G)
 
 
 class L1Inf(RowNorm):

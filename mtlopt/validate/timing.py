@@ -60,7 +60,7 @@ def best_time(measure: Callable[[], float], first: float, budget: float, most: i
 def loosest_reference(
     build: Callable[[], Problem], optimum: float, accuracy: float, tolerances: Iterable[float], **options: Any
 ) -> tuple[Solution, float] | None:
-    """Return the reference's answer at the first of `tolerances` that reaches `accuracy`, and that tolerance."""
+    """Return the answer at the first of `tolerances` that reaches `accuracy`, and that tolerance."""
     for tol in tolerances:
         problem = build()
         solution, _ = timed(reference.solve, problem, tol=tol, **options)

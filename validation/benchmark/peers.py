@@ -53,7 +53,7 @@ def spams(setup, optimum):
 
 
 def cvxpy(setup, optimum):
-    """Take the fastest of the conic solvers and reference models. None may run longer than the best so far."""
+    """Take the fastest conic solver and reference model. None may run longer than the best so far."""
     best = Timing("", 600.0)
     preferred = reference.build(setup.build()).solver
     for solver in sorted(("CLARABEL", "SCS"), key=lambda solver: solver != preferred):

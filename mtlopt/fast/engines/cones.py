@@ -7,7 +7,7 @@ from abc import ABC, abstractmethod
 
 import numpy as np
 
-from mtlopt.arrays import Array
+from mtlopt.arrays import Array, row_products
 
 
 class Cone(ABC):
@@ -106,7 +106,7 @@ class SecondOrder(Cone):
 
 
 def _dot(x: Array, y: Array) -> Array:
-    return np.einsum("jt,jt->j", x, y)[:, None]
+    return row_products(x, y)[:, None]
 
 
 def _reflect(x: Array) -> Array:

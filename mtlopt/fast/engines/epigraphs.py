@@ -12,7 +12,7 @@ class Epigraph(ABC):
     """The cone's Hessian in (Δt, ΔW), reduced by `rescale`.
 
     Minimised over Δt it is Σ stiffness (ΔW − axis · σ)² + Σ_j give_j σ_j², minimised over σ: a diagonal less
-    one rank-one term a row. The minimising Δt_j is ⟨lean^j, ΔW^j⟩, and `height_stiffness` is its own curvature.
+    one rank-one term a row. The minimising Δt_j is ⟨lean^j, ΔW^j⟩, with curvature `height_stiffness`.
     """
 
     cone: Cone

@@ -8,7 +8,7 @@ from abc import ABC, abstractmethod
 
 import numpy as np
 
-from mtlopt.arrays import Array
+from mtlopt.arrays import Array, row_products
 from mtlopt.fast.engines.cones import Cone, Orthant
 from mtlopt.fast.engines.epigraphs import EPIGRAPHS, Epigraph
 from mtlopt.fast.engines.grams import Grams, times_blocks
@@ -64,7 +64,7 @@ class _NewtonSystem:
         self.factor = cholesky(schur)
 
     def _eliminate(self, right: Array, row_right: Array) -> tuple[Array, Array]:
-        pushed = np.einsum("jt,jt->j", self.spring, times_blocks(self.inverses, right))
+        pushed = row_products(self.spring, times_blocks(self.inverses, right))
         sigma = solve_with(self.factor, row_right + pushed)
         return times_blocks(self.inverses, right + self.spring * sigma[:, None]), sigma
 
@@ -73,7 +73,7 @@ class _NewtonSystem:
         dW, sigma = self._eliminate(right, np.zeros(len(right)))
         for _ in range(2):  # Iterative refinement.
             tension = epigraph.stiffness * (dW - epigraph.axis * sigma[:, None])
-            row_residual = np.einsum("jt,jt->j", epigraph.axis, tension) - epigraph.give * sigma
+            row_residual = row_products(epigraph.axis, tension) - epigraph.give * sigma
             more, more_sigma = self._eliminate(right - self.grams.times(dW) - tension, row_residual)
             dW, sigma = dW + more, sigma + more_sigma
         return dW
@@ -154,10 +154,10 @@ class InteriorPoint:
         lift, force = epigraph.forces()
         lift = lift - self.multiplier * weights
         dW = system.solve(self.term.force() + force + epigraph.lean * lift[:, None])
-        dt = lift / epigraph.height_stiffness + np.einsum("jt,jt->j", epigraph.lean, dW)
+        dt = lift / epigraph.height_stiffness + row_products(epigraph.lean, dW)
         change = 0.0
         if priced is not None:
-            sinking = weights / epigraph.height_stiffness + np.einsum("jt,jt->j", epigraph.lean, priced)
+            sinking = weights / epigraph.height_stiffness + row_products(epigraph.lean, priced)
             radius, slope = size_rule(self.form)
             excess = weights @ (epigraph.heights + dt) - radius - slope * self.multiplier
             if self.ball:

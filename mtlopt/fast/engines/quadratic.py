@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mtlopt.arrays import Array, Mask
+from mtlopt.arrays import Array, Mask, row_products
 from mtlopt.designs import Design, SharedDesign
 from mtlopt.fast.engines.columns import DenseColumns, SparseColumns
 from mtlopt.fast.engines.grams import Grams, common_weights, weighted_grams
@@ -48,7 +48,7 @@ class Curvature:
 
     @cached_property
     def totals(self) -> Array:
-        return np.bincount(self.design.task, self.weights)
+        return np.bincount(self.design.task, self.weights).astype(np.float64, copy=False)
 
     @property
     def n_blocks(self) -> int:
@@ -156,4 +156,4 @@ def loss_change(before: Estimate, after: Estimate) -> float:
 
 
 def nonzero_rows(W: Array) -> Mask:
-    return np.einsum("jt,jt->j", W, W) > 0
+    return row_products(W, W) > 0

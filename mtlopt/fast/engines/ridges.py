@@ -9,7 +9,7 @@ from abc import ABC, abstractmethod
 import numpy as np
 from scipy.linalg import blas, lapack
 
-from mtlopt.arrays import Array, Indices, Mask
+from mtlopt.arrays import Array, Indices, Mask, row_norms, row_products
 from mtlopt.fast.engines.inverses import ShiftedSystem, cholesky, solve_with
 from mtlopt.fast.engines.quadratic import Estimate, Quadratic
 from mtlopt.fast.jit import kernel
@@ -64,7 +64,7 @@ class FeatureRidge(Ridge):
             # With A = G + Θ⁻¹, M = Θ⁻¹ − Θ⁻¹ A⁻¹ Θ⁻¹ on the support.
             scaled = R_old / theta[:, None]
             block = -coupling(self.system.inverses, scaled, scaled)
-            block.flat[:: len(old) + 1] += np.einsum("jt,jt->j", scaled, R_old)
+            block.flat[:: len(old) + 1] += row_products(scaled, R_old)
             self.hessian[np.ix_(old, old)] = block
         if len(new):
             within = _submatrices(self.grams, rows[new], rows[new])
@@ -140,11 +140,11 @@ class ObservationRidge(Ridge):
         # Single precision doubles the speed, and a Newton direction needs few digits.
         inverse = lapack.dtrtri(self.factor, lower=True)[0]
         features, R = self.wide.features[rows], self.estimate.correlation[rows]
-        sizes = np.sqrt(np.einsum("ji,ji->j", features, features))
+        sizes = row_norms(features)
         basis = (features / sizes[:, None]).astype(np.float32)
         basis = blas.strmm(1.0, inverse.astype(np.float32), basis.T, lower=True, overwrite_b=True).T
-        leverage = np.sqrt(np.einsum("ji,ji->j", basis, basis))
-        pulls = np.sqrt(np.einsum("jt,jt->j", R, R))
+        leverage = row_norms(basis)
+        pulls = row_norms(R)
         self.basis, self.directions = basis, (R / (pulls * leverage)[:, None]).astype(np.float32)
         self.units = sizes * pulls * leverage
         return self.units**2
@@ -153,7 +153,7 @@ class ObservationRidge(Ridge):
         """Multiply by the Hessian scaled to a unit diagonal."""
         size = np.abs(vector).max() or 1.0
         spread = self.basis.T @ ((vector / size).astype(np.float32)[:, None] * self.directions)
-        return size * np.einsum("jt,jt->j", self.basis @ spread, self.directions).astype(np.float64)
+        return size * row_products(self.basis @ spread, self.directions).astype(np.float64)
 
     def hessian_times(self, vector: Array) -> Array:
         return self.units * self._unit_hessian_times(self.units * vector)

@@ -9,7 +9,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from mtlopt.arrays import Array
+from mtlopt.arrays import Array, row_norms, row_products
 from mtlopt.fast.engines.quadratic import Accuracy, Estimate, Quadratic
 from mtlopt.fast.engines.ridges import Ridge
 from mtlopt.fast.regulariser import Regulariser
@@ -28,7 +28,7 @@ def newton_on_scales(
 ) -> tuple[Estimate, bool]:
     thresholds = penalty.form.dual_limit * penalty.norm.weights
     try:
-        ridge = ridge_at(_row_norms(start.W) / thresholds)
+        ridge = ridge_at(row_norms(start.W) / thresholds)
         for _ in range(_MAX_STEPS):
             start = ridge.estimate
             if model.shortfall(penalty, accuracy, start) <= 1:
@@ -45,12 +45,8 @@ def newton_on_scales(
     return start, False
 
 
-def _row_norms(W: Array) -> Array:
-    return np.sqrt(np.einsum("jt,jt->j", W, W))
-
-
 def _step(ridge: Ridge, thresholds: Array, ridge_at: Callable[[Array], Ridge]) -> Ridge | None:
-    pulls = _row_norms(ridge.estimate.correlation)
+    pulls = row_norms(ridge.estimate.correlation)
     rows = np.flatnonzero((ridge.variances > 0) | (pulls > thresholds))
     if not len(rows) or not pulls[rows].all():
         return None
@@ -92,5 +88,5 @@ def _bounded_direction(ridge: Ridge, theta: Array, diagonal: Array, right: Array
 
 def _decrease(before: Ridge, after: Ridge, thresholds: Array) -> float:
     """Return φ(before) − φ(after), by an identity that does not cancel."""
-    overlap = np.einsum("jt,jt->j", before.estimate.correlation, after.estimate.correlation)
+    overlap = row_products(before.estimate.correlation, after.estimate.correlation)
     return 0.5 * float((after.variances - before.variances) @ (overlap - thresholds**2))

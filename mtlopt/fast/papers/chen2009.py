@@ -62,8 +62,8 @@ def forward_backward(
 ) -> None:
     """Step along a subgradient of the loss, then apply the penalty's proximal operator.
 
-    With a penalty this is FOLOS (Duchi and Singer), and with a ball the projected subgradient method (Quattoni
-    et al.), as Chen 2009 describes them.
+    With a penalty this is FOLOS (Duchi and Singer), and with a ball the projected subgradient method
+    (Quattoni et al.), as Chen 2009 describes them.
     """
     composite = NormComposite(problem, run, start)
     _diminishing_steps(composite, step, lambda _, after, length: composite.prox(after, length))

@@ -62,7 +62,7 @@ def projected_gradient(
 def mtl_feat(problem: NormSquared, run: Run, start: Variables | None) -> None:
     """Alternate between a ridge regression a task and the shares of the rows, for (30).
 
-    ‖W‖² is the least Σ_j δ_j² ‖W^j‖² / share_j over shares that sum to 1, and the best share is δ_j ‖W^j‖ / ‖W‖.
+    ‖W‖² is the least Σ_j δ_j² ‖W^j‖² / share_j over shares that sum to 1, attained at δ_j ‖W^j‖ / ‖W‖.
     """
     tasks, regulariser = problem.tasks, Regulariser.of(problem)
     null, point = starting_point(problem, run, None), starting_point(problem, run, start)

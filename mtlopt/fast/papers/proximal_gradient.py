@@ -7,7 +7,7 @@ from mtlopt.fast.papers.composite import Composite, Iterate
 
 
 def nesterov_momenta() -> Iterator[float]:
-    """Yield (t_{i−2} − 1) / t_{i−1} from the second step on, with t_0 = 1 and t_i = (1 + √(1 + 4 t_{i−1}²)) / 2."""
+    """Yield (t_{i−2} − 1) / t_{i−1}, with t_0 = 1 and t_i = (1 + √(1 + 4 t_{i−1}²)) / 2."""
     t = 1.0
     while True:
         previous, t = t, 0.5 * (1.0 + math.sqrt(1.0 + 4.0 * t * t))

@@ -1,0 +1,1 @@
+"""Unit, property and command-line tests."""

@@ -1,0 +1,32 @@
+"""One small problem of each family that has tasks, for tests that hold for all of them."""
+
+import numpy as np
+import pytest
+
+from mtlopt import problems
+
+# Each takes tasks, then `unit`: the factor by which the targets of a squared loss were scaled.
+LINEAR = {
+    "l21": lambda tasks, unit=1.0, **options: problems.NormPenalized(tasks, lam=3.0 * unit, **options),
+    "l1inf-ball": lambda tasks, unit=1.0, **options: problems.NormConstrained(
+        tasks, norm="l1inf", radius=1.5 * unit, **options
+    ),
+    "l21-squared": lambda tasks, unit=1.0, **options: problems.NormSquared(tasks, lam=2.0, **options),
+}
+ALL = {**LINEAR}
+
+each_linear_family = pytest.mark.parametrize("make", LINEAR.values(), ids=LINEAR)
+each_family = pytest.mark.parametrize("make", ALL.values(), ids=ALL)
+
+
+def shared_arrays(n=30, d=6, T=3, seed=0):
+    rng = np.random.default_rng(seed)
+    X = rng.standard_normal((n, d))
+    W = (rng.standard_normal((d, 1)) + 0.5 * rng.standard_normal((d, T))) * (np.arange(d) % 2 == 0)[:, None]
+    return X, X @ W + 0.3 * rng.standard_normal((n, T))
+
+
+def row_arrays(**sizes):
+    """The shared arrays with a row per observation."""
+    X, Y = shared_arrays(**sizes)
+    return np.repeat(X, Y.shape[1], axis=0), Y.ravel(), np.tile(np.arange(Y.shape[1]), len(X))

@@ -1,0 +1,113 @@
+"""What only shows in a process of its own: imports, the compile cache, forks and threads."""
+
+import ast
+import os
+import shutil
+import subprocess
+import sys
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+
+import pytest
+
+import mtlopt
+from mtlopt import Tasks, fast
+from tests.families import each_family, shared_arrays
+
+PACKAGE, ROOT = Path(mtlopt.__file__).parent, Path(__file__).parents[1]
+SOLVE_ALL = """
+import sys
+from mtlopt import Tasks, fast
+from tests.families import ALL, shared_arrays
+def solve_all():
+    return [fast.solve(make(Tasks.from_shared(*shared_arrays()))).objective for make in ALL.values()]
+"""
+
+
+def run(code, cwd=ROOT, **environment):
+    command = [sys.executable, "-c", code]
+    done = subprocess.run(
+        command, cwd=cwd, env=os.environ | environment, capture_output=True, text=True, timeout=600
+    )
+    assert done.returncode == 0, done.stderr
+    return done.stdout.strip()
+
+
+def imports(path):
+    for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+        if isinstance(node, ast.Import):
+            yield from (alias.name for alias in node.names)
+        elif isinstance(node, ast.ImportFrom):
+            assert node.level == 0
+            yield from (f"{node.module}.{alias.name}" for alias in node.names)
+
+
+@pytest.mark.parametrize(
+    ("part", "forbidden"),
+    [
+        ("problems", ("mtlopt.fast", "mtlopt.reference", "cvxpy", "numba")),
+        ("reference", ("mtlopt.fast", "numba")),
+        ("fast", ("mtlopt.reference", "cvxpy", "sklearn", "scipy.optimize", "scs", "clarabel")),
+    ],
+)
+def test_the_halves_do_not_import_each_other(part, forbidden):
+    names = [name for path in (PACKAGE / part).rglob("*.py") for name in imports(path)]
+    assert names
+    assert [name for name in names if name.startswith(forbidden)] == []
+
+
+def test_a_second_process_compiles_nothing_and_needs_no_cvxpy():
+    run(SOLVE_ALL + "solve_all()")
+    watched = """
+from numba.core import event
+with event.install_recorder("numba:compile") as recorder:
+    solve_all()
+print(len(recorder.buffer), "cvxpy" in sys.modules)
+"""
+    assert run(SOLVE_ALL + watched) == "0 False"
+
+
+@pytest.mark.skipif(not hasattr(os, "fork"), reason="needs fork")
+def test_a_forked_child_gives_the_same_answers():
+    forked = """
+import multiprocessing
+expected = solve_all()
+with multiprocessing.get_context("fork").Pool(1) as pool:
+    print(pool.apply_async(solve_all).get(300) == expected)
+"""
+    assert run(SOLVE_ALL + forked) == "True"
+
+
+@each_family
+def test_threads_give_the_same_answer(make):
+    problem = make(Tasks.from_shared(*shared_arrays()))
+    with ThreadPoolExecutor(2) as pool:
+        objectives = [solution.objective for solution in pool.map(fast.solve, [problem] * 6)]
+    assert objectives == pytest.approx([fast.solve(problem).objective] * 6, rel=1e-12)
+
+
+def test_an_install_with_nowhere_to_write(tmp_path):
+    # Files in the place of the cache folders block even a superuser.
+    copy = shutil.copytree(PACKAGE, tmp_path / "mtlopt", ignore=shutil.ignore_patterns("__pycache__"))
+    for marker in copy.rglob("__init__.py"):
+        (marker.parent / "__pycache__").touch()
+    (tmp_path / "home").touch()
+    code = """
+from mtlopt import fast
+from mtlopt.problems.prox import NormProx, Penalized
+print(fast.__file__, fast.solve(NormProx([[3.0, 4.0]], norm="l21", form=Penalized(1.0))).objective)
+"""
+    nowhere = {name: str(tmp_path / "home") for name in ("HOME", "XDG_CACHE_HOME")}
+    path, objective = run(code, cwd=tmp_path, NUMBA_CACHE_DIR="", **nowhere).rsplit(maxsplit=1)
+    assert Path(path).is_relative_to(tmp_path)
+    assert float(objective) == pytest.approx(4.5)
+
+
+def test_the_cache_notices_an_edited_helper(tmp_path):
+    header = "from mtlopt.fast.jit import kernel\n"
+    (tmp_path / "caller.py").write_text(header + "from helper import one\n@kernel\ndef call(): return one()")
+    for value in ("1", "22"):
+        (tmp_path / "helper.py").write_text(header + f"@kernel\ndef one(): return {value}")
+        assert (
+            run("import caller; print(caller.call())", cwd=tmp_path, PYTHONPATH=str(PACKAGE.parent)) == value
+        )

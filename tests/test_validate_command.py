@@ -1,0 +1,103 @@
+"""`python -m mtlopt.validate`, as a user runs it."""
+
+import json
+import subprocess
+import sys
+
+import pytest
+
+from mtlopt.validate import runner
+from mtlopt.validate.catalogue import CATALOGUE
+from mtlopt.validate.command import main
+from tests.families import row_arrays
+
+PROMISED = {"problem", "instance", "verdict", "objective_error", "solution_error", "gap", "seconds_fast"}
+PROMISED |= {"seconds_reference", "speedup"}
+
+
+@pytest.fixture
+def on_file(tmp_path, monkeypatch):
+    """Arguments that validate ℓ2,1 on a small file, from inside its folder."""
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.syspath_prepend(tmp_path)
+    rows = [",".join(map(str, [*x[:3], y, f"site {t}"])) for x, y, t in zip(*row_arrays(), strict=True)]
+    (tmp_path / "rows.csv").write_text("\n".join(["a,b,c,y,site", *rows]))
+    return ["--problem", "l21", "--data", "rows.csv", "--target", "y", "--task", "site"]
+
+
+def test_table_and_json(on_file, tmp_path):
+    command = [sys.executable, "-m", "mtlopt.validate", *on_file, "--json", "out.json"]
+    done = subprocess.run(command, capture_output=True, text=True)
+    assert done.returncode == 0, done.stderr
+    assert "3 pass" in done.stdout
+    assert "CLARABEL" in done.stdout
+    report = json.loads((tmp_path / "out.json").read_text())
+    assert report["format"] == 1
+    assert report["environment"]["packages"]["clarabel"]
+    for result in report["results"]:
+        assert set(result) >= PROMISED
+        assert result["speedup"] == pytest.approx(result["seconds_reference"] / result["seconds_fast"])
+
+
+def test_list_names_every_problem(capsys):
+    assert main(["--list"]) == 0
+    names = [line.split(":")[0] for line in capsys.readouterr().out.splitlines() if not line.startswith(" ")]
+    assert names == list(CATALOGUE)
+
+
+def test_a_slow_method_shows_its_looser_accuracy(on_file, capsys):
+    assert main([*on_file, "--method", "folos"]) == 0
+    assert "held to 0.01" in capsys.readouterr().out
+
+
+@pytest.mark.parametrize(
+    ("name", "body", "status", "shown"),
+    [
+        ("right", "fast.solve(problem).variables", 0, "3 pass"),
+        (
+            "wrong",
+            "{k: 0.9 * v for k, v in fast.solve(problem).variables.items()}",
+            1,
+            "objective: differs by",
+        ),
+        ("broken", "1 / 0", 1, "raised ZeroDivisionError"),
+    ],
+)
+def test_candidate(on_file, tmp_path, capsys, name, body, status, shown):
+    (tmp_path / f"{name}.py").write_text(f"from mtlopt import fast\ndef solve(problem): return {body}")
+    assert main([*on_file, "--candidate", f"{name}:solve"]) == status
+    assert shown in capsys.readouterr().out
+
+
+def test_too_large_for_the_reference_is_certified(on_file, monkeypatch, capsys):
+    monkeypatch.setattr(runner, "REFERENCE_SIZE_LIMIT", 0)
+    assert main(on_file) == 0
+    assert "3 certified" in capsys.readouterr().out
+
+
+def test_a_reference_out_of_time_exits_with_3(on_file, monkeypatch, capsys):
+    monkeypatch.setattr(runner.Trial, "_options", {"time_limit": 1e-9})
+    assert main(on_file) == 3
+    assert "3 inconclusive" in capsys.readouterr().out
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        (["--data", "nowhere.csv"], "neither a file nor"),
+        (["--data", "school"], "set MTLOPT_DATA"),
+        (["--data", "rows.csv"], "--target"),
+        (["--data", "rows.csv", "--target", "yy"], "did you mean 'y'"),
+        (["--data", "rows.csv", "--target", "y", "--json", "rows.csv"], "would overwrite"),
+        (["--problem", "prox", "--data", "digits"], "cannot use --data"),
+        (["--problem", "prox", "--method", "agm"], "solves none"),
+        (["--candidate", "nothing:here"], "cannot load"),
+        (["--json", "no/folder.json"], "does not exist"),
+        (["--seed", "-1"], "must not be negative"),
+    ],
+)
+@pytest.mark.usefixtures("on_file")
+def test_bad_usage_exits_with_2(arguments, message, monkeypatch, capsys):
+    monkeypatch.delenv("MTLOPT_DATA", raising=False)
+    assert main(arguments) == 2
+    assert message in capsys.readouterr().err

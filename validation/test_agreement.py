@@ -1,0 +1,21 @@
+"""Both halves agree on every instance, under every method."""
+
+import pytest
+
+from validation.bank import assert_passes, trials
+
+SHOWCASES = [
+    pytest.param(param.values[0], method, id=f"{param.id}/{method}")
+    for param in trials()
+    for method in param.values[0].instance.showcase
+]
+
+
+@pytest.mark.parametrize("trial", list(trials()))
+def test_tuned_solver(trial):
+    assert_passes(trial.check())
+
+
+@pytest.mark.parametrize(("trial", "method"), SHOWCASES)
+def test_method_of_a_paper(trial, method):
+    assert_passes(trial.check(method))
