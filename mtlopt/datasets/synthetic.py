@@ -5,7 +5,7 @@ from typing import Literal
 import numpy as np
 
 from mtlopt import checks
-from mtlopt.arrays import Array
+from mtlopt.arrays import Array, Indices
 from mtlopt.tasks import Tasks
 
 Layout = Literal["per-task", "shared", "missing"]
@@ -20,7 +20,7 @@ def correlated_features(rng: np.random.Generator, n_rows: int, n_features: int, 
 
 
 def observe(
-    rng: np.random.Generator, W: Array, n_rows: int, layout: Layout, classify: bool, weighted: bool
+    rng: np.random.Generator, W: Array, n_rows: int, layout: str, classify: bool, weighted: bool
 ) -> Tasks:
     """Draw observations of the linear model W, with noise half as large as the signal."""
     checks.choice("layout", layout, ("per-task", "shared", "missing"))
@@ -72,3 +72,35 @@ def make_joint_sparse(
     W = np.zeros((n_features, n_tasks))
     W[rng.choice(n_features, n_relevant, replace=False)] = rng.standard_normal((n_relevant, n_tasks))
     return observe(rng, W, n_rows, layout, classify, weighted), W
+
+
+def make_task_tree(
+    height: int = 4, n_rows: int = 100, n_features: int = 100, *, n_samples: int = 1, seed: int = 0
+) -> tuple[list[Tasks], Array, Indices]:
+    """Draw the synthetic problem of Han 2015: 2^(height − 1) shuffled tasks on a binary tree.
+
+    The top layer has entries from N(1, 1). Each layer is the one above plus, for each of its nodes, the absolute
+    values of normal noise with standard deviation 0.2. W is the sum of the layers; features and noise are N(0, 1).
+
+    Returns:
+        `n_samples` independent samples of the tasks, the true W, and each task's node in each layer as
+        height × T labels, from the root down.
+    """
+    for name, size in {"height": height, "n_rows": n_rows, "n_features": n_features, "n_samples": n_samples}.items():
+        checks.positive_integer(name, size)
+    if height > 16:
+        raise ValueError(f"height is {height}, which would make 2^{height - 1} tasks")
+    rng = np.random.default_rng(seed)
+    T = 2 ** (height - 1)
+    labels = rng.permutation(T) >> np.arange(height)[::-1, None]
+    layer = np.repeat(rng.normal(1.0, 1.0, (n_features, 1)), T, axis=1)
+    W = layer.copy()
+    for depth in range(1, height):
+        layer = layer + np.abs(rng.normal(0.0, 0.2, (n_features, 2**depth)))[:, labels[depth]]
+        W += layer
+    samples = []
+    for _ in range(n_samples):
+        Xs = rng.standard_normal((T, n_rows, n_features))
+        ys = np.einsum("tij,jt->ti", Xs, W) + rng.standard_normal((T, n_rows))
+        samples.append(Tasks.from_lists(list(Xs), list(ys)))
+    return samples, W, labels

@@ -53,6 +53,16 @@ def starting_point(problem: NormProblem, run: Run, start: Variables | None) -> P
     return point
 
 
+def offer_start(problem: LinearProblem, run: Run, start: Variables | None) -> None:
+    """Offer the model without coefficients, then a feasible `start` unless that model is already optimal."""
+    null = {name: np.zeros(shape) for name, shape in problem.shapes.items()}
+    null["b"] = problem.loss_term.null_intercept()
+    run.offer(null, problem.baseline)
+    run.offer_trivial_bound()
+    if start is not None and run.gap > 0:
+        run.offer({**start, "b": start["b"] * problem.intercept})
+
+
 def tidy_rows(problem: NormProblem, run: Run) -> None:
     """Give exact zeros to the best point of a method whose idle rows only approach zero."""
     correlation = problem.tasks.design.correlate(run.certificate.dual["a"])

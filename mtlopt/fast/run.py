@@ -6,6 +6,8 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, TypeAlias
 
+import numpy as np
+
 from mtlopt.arrays import Variables
 from mtlopt.problems.base import Certificate, Problem
 from mtlopt.solution import Checkpoint, Solution
@@ -51,6 +53,12 @@ class Run:
             self.certificate = certificate
             self._record()
         return certificate
+
+    def offer_trivial_bound(self) -> None:
+        """Offer the dual point zero, for a problem whose objective is never negative."""
+        if self.certificate.lower_bound < 0:
+            zeros = {name: np.zeros(shape) for name, shape in self.problem.dual_shapes.items()}
+            self.certificate = Certificate(0.0, zeros)
 
     def _record(self) -> None:
         if self.history and self.history[-1].iteration == self.n_iter:

@@ -69,7 +69,24 @@ def shrunk_sizes(sums: Array, weights: Array, form: Form, step: float) -> Array:
     return sizes
 
 
+@kernel
+def shrink_rows(V: Array, thresholds: Array) -> Array:
+    """Shorten each row by its threshold. Fewer thresholds than rows are repeated in turn."""
+    shrunk = np.empty(V.shape)
+    for i in range(len(V)):
+        square = 0.0
+        for j in range(V.shape[1]):
+            square += V[i, j] * V[i, j]
+        threshold = thresholds[i % len(thresholds)]
+        factor = 1.0 - threshold / np.sqrt(square) if square > threshold * threshold else 0.0
+        for j in range(V.shape[1]):
+            shrunk[i, j] = factor * V[i, j]
+    return shrunk
+
+
 def _prox_l21(V: Array, weights: Array, form: Form, step: float) -> Array:
+    if isinstance(form, Penalized):
+        return shrink_rows(np.require(V, requirements="CW"), step * form.lam * weights)
     norms = row_norms(V)
     sizes = shrunk_sizes(norms.reshape(-1, 1), weights, form, step)
     return V * np.divide(sizes, norms, out=sizes, where=norms > 0)[:, None]

@@ -100,6 +100,11 @@ class Problem(ABC):
         return excess / scale if scale > 0 and math.isfinite(excess) else math.inf
 
 
+def relative_size(error: Array, beside: Array) -> float:
+    """Return the largest entry of `error` over the largest of `beside`."""
+    return float(np.abs(error).max(initial=0.0) / (np.abs(beside).max(initial=0.0) or 1.0))
+
+
 def require_problem(problem: Any) -> None:
     if not isinstance(problem, Problem):
         raise ValueError(f"problem must be one of mtlopt.problems, got {type(problem).__name__}")

@@ -57,6 +57,11 @@ class LinearProblem(Problem):
         fill = self.tasks.n_tasks * min(self.tasks.n_features, self.tasks.n_observations) ** 2
         return super().model_size + int(per_row * self.tasks.n_observations) + fill
 
+    def _describe(self, **strengths: object) -> str:
+        settings = {**strengths, "loss": self.loss, "intercept": self.intercept}
+        listed = ", ".join(f"{name}={value!r}" for name, value in settings.items())
+        return f"{type(self).__name__}({self.tasks!r}, {listed})"
+
     def fitted(self, variables: Variables) -> Array:
         return self.tasks.predict(variables["W"], variables["b"])
 

@@ -41,9 +41,7 @@ class NormProblem(LinearProblem):
         return LinearCertificate(bound, {"a": a}, correlation)
 
     def __repr__(self) -> str:
-        ((name, strength),) = vars(self.form).items()
-        settings = f"norm={self.norm!r}, {name}={strength:g}, loss={self.loss!r}, intercept={self.intercept}"
-        return f"{type(self).__name__}({self.tasks!r}, {settings})"
+        return self._describe(norm=self.norm, **vars(self.form))
 
 
 class NormPenalized(NormProblem):

@@ -1,6 +1,6 @@
 """What a reference file builds."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, TypeAlias
 
@@ -9,11 +9,15 @@ import cvxpy as cp
 
 @dataclass(frozen=True)
 class Model:
-    """A cvxpy problem, its variables under the names that `Solution` uses, and the solver that suits it."""
+    """A cvxpy problem, its variables under the names that `Solution` uses, and the solver that suits it.
+
+    `cases` lists values of the problem's parameters. Each is solved, and the best one is the answer.
+    """
 
     problem: cp.Problem
     variables: dict[str, cp.Expression]
     solver: str = "CLARABEL"
+    cases: Sequence[Mapping[cp.Parameter, Any]] = ({},)
 
 
 # The ways to write one problem, by name. The first is the default.

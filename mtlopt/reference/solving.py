@@ -71,6 +71,23 @@ def solve(
     solver = solver or model.solver
     max_iter = conic.iteration_limit(solver, max_iter)
 
+    answers = []
+    for case in model.cases:
+        for parameter, value in case.items():
+            parameter.value = value
+        answers.append(_best_attempt(problem, model, solver, tol, max_iter, time_limit))
+    # One unsolved case leaves the best of all in doubt, so it speaks for them.
+    solution = min(answers, key=lambda answer: (answer.status == "optimal", answer.objective))
+    solution = replace(solution, solver_seconds=sum(answer.solver_seconds or 0.0 for answer in answers))
+    if solution.status != "optimal":
+        outcome = f"{solver} stopped with status {solution.status!r} after {solution.n_iter} iterations"
+        warnings.warn(f"{outcome}; {_ADVICE[solution.status]}", ConvergenceWarning, stacklevel=2)
+    return replace(solution, seconds=time.perf_counter() - began)
+
+
+def _best_attempt(
+    problem: Problem, model: Model, solver: str, tol: float | None, max_iter: int, time_limit: float | None
+) -> Solution:
     for tolerance in (tol,) if tol else conic.DEFAULT_TOLERANCES[solver]:
         solution = _attempt(problem, model, solver, tolerance, max_iter, time_limit)
         if solution.status not in ("inaccurate", "failed"):
@@ -80,10 +97,7 @@ def solve(
     if tol is None and solution.status == "optimal" and 0 < smallness < 0.02:
         finer = _attempt(problem, model, solver, tolerance * max(smallness, 1e-3), max_iter, time_limit)
         solution = finer if finer.status == "optimal" else solution
-    if solution.status != "optimal":
-        outcome = f"{solver} stopped with status {solution.status!r} after {solution.n_iter} iterations"
-        warnings.warn(f"{outcome}; {_ADVICE[solution.status]}", ConvergenceWarning, stacklevel=2)
-    return replace(solution, seconds=time.perf_counter() - began)
+    return solution
 
 
 def _attempt(

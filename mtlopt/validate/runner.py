@@ -80,6 +80,10 @@ class Trial:
             return Result(self.problem_name, self.instance.name, method, crash)
 
         judgement = judge(problem, answer, self.reference, standard)
+        if self._reference_is_beaten(judgement):
+            # A conic solver can say "optimal" too early. Asked for more digits, it either finds them or gives up.
+            options = {**self._options, "tol": 1e-12}
+            judgement = judge(problem, answer, timed(reference.solve, problem, **options)[0], standard)
         if standard.tol > Standard().tol:
             judgement.remarks.insert(0, f"held to {standard.objective_tolerance:g}")
         if self.instance.remark:
@@ -95,6 +99,11 @@ class Trial:
             is_warm = seconds > 2.0 and not compiling.seconds
             self._time(result, solve, standard, seconds if is_warm else None)
         return result
+
+    def _reference_is_beaten(self, judgement: Judgement) -> bool:
+        if judgement.verdict != "fail" or self.reference is None or judgement.objective is None:
+            return False
+        return judgement.objective < self.reference.objective and (judgement.violation or 0.0) <= 1e-9
 
     def _time(self, result: Result, solve: Candidate, standard: Standard, seconds: float | None) -> None:
         def measure() -> float:

@@ -4,8 +4,10 @@ from typing import NamedTuple
 
 from threadpoolctl import threadpool_limits
 
-from mtlopt import fast, reference
+from mtlopt import fast
+from mtlopt.validate.instance import Instance
 from mtlopt.validate.judging import judge
+from mtlopt.validate.runner import Trial
 from mtlopt.validate.standards import Standard
 from mtlopt.validate.timing import timed
 from validation.sweep.families import draw
@@ -31,7 +33,8 @@ def check(family, seed, with_reference=True):
     judgement = judge(problem, answer, None, Standard(must_certify=False))
     verdict = "uncertified" if judgement.verdict == "inconclusive" else judgement.verdict
     if verdict == "certified" and with_reference:
-        judgement = judge(problem, answer, timed(reference.solve, problem, time_limit=20)[0], Standard())
+        trial = Trial(family, Instance(description, lambda: problem), {"time_limit": 20})
+        judgement = trial.check("auto", lambda _: answer).judgement
         verdict = judgement.verdict
     findings = "; ".join(
         [f"{answer.status}, gap {answer.gap:.1e}, {answer.n_iter} iterations", *judgement.failures]

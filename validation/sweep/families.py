@@ -32,7 +32,33 @@ def norm_problem(norm, rng):
     ), description
 
 
+def _pull(tasks):
+    """Return the scale of a strength that acts on one task's gradient."""
+    return np.linalg.norm(tasks.design.correlate(tasks.weights * tasks.y), axis=0).max() or 1.0
+
+
+def task_tree(rng):
+    tasks, description, options = draw_setting(rng, LINEAR_LOSSES[:2])
+    lams = draw_share(rng) * _pull(tasks) / tasks.n_tasks * np.cumprod(rng.choice([1, 2], rng.integers(1, 4)))
+    return problems.TaskTree(tasks, lams=lams, **options), description
+
+
+def tree_guided(rng):
+    tasks, description, options = draw_setting(rng, LINEAR_LOSSES[:2])
+    groups, tops = list(np.eye(tasks.n_tasks)), list(np.eye(tasks.n_tasks))
+    while len(tops) > rng.integers(2, 4):
+        tops.append(tops.pop(rng.integers(len(tops))) + tops.pop(rng.integers(len(tops))))
+        groups.append(tops[-1])
+    return problems.TreeGuided(tasks, groups=groups, lam=draw_share(rng) * _pull(tasks), **options), description
+
+
+def tree_sequence(rng):
+    u = rng.standard_normal(rng.integers(1, 12, 2)) * 2
+    return problems.TreeSequence(np.round(u, rng.choice([0, 9])) * 10.0 ** rng.integers(-3, 4)), f"{u.shape}"
+
+
 FAMILIES = {norm: partial(norm_problem, norm) for norm in ("l21", "l1inf")}
+FAMILIES |= {"tat": task_tree, "tree-guided": tree_guided, "tree-qp": tree_sequence}
 
 
 def draw(family, seed):

@@ -32,6 +32,20 @@ def mixing_weights(products: Array, count: int) -> Array:
     return weights
 
 
+@kernel
+def _remember(result: Array, move: Array, results: Array, moves: Array, products: Array, count: int) -> None:
+    slot = count % len(results)
+    for i in range(len(result)):
+        results[slot, i] = result[i]
+    for i in range(len(move)):
+        moves[slot, i] = move[i]
+    for other in range(min(count + 1, len(results))):
+        total = 0.0
+        for i in range(len(move)):
+            total += move[i] * moves[other, i]
+        products[slot, other] = products[other, slot] = total
+
+
 class Anderson:
     """Remembers the last few steps of a map on flat vectors."""
 
@@ -42,15 +56,9 @@ class Anderson:
 
     def record(self, result: Array, move: Array) -> None:
         if not self.results.size:
-            self.results, self.moves = (
-                np.empty((self.memory, result.size)),
-                np.empty((self.memory, move.size)),
-            )
-        slot = self.count % self.memory
-        self.results[slot], self.moves[slot] = result, move
+            self.results, self.moves = np.empty((self.memory, result.size)), np.empty((self.memory, move.size))
+        _remember(result, move, self.results, self.moves, self.products, self.count)
         self.count += 1
-        stored = min(self.count, self.memory)
-        self.products[slot, :stored] = self.products[:stored, slot] = self.moves[:stored] @ move
 
     def forget(self) -> None:
         self.count = 0
@@ -61,4 +69,4 @@ class Anderson:
         if stored < 2:
             return None
         weights = mixing_weights(self.products, stored)
-        return weights @ self.results[:stored] if np.isfinite(weights).all() else None
+        return weights @ self.results[:stored] if weights @ weights < 1e16 else None

@@ -66,7 +66,7 @@ def weighted_grams(design: Design, weights: Array, centre: bool) -> Grams:
     matrices, means = np.zeros((len(spans), k, k)), np.zeros((len(spans), k))
     if not design.is_sparse and k <= _FEW_COLUMNS:
         _small_grams(X, spans, flat, centre, aligned_zeros(k, _CHUNK).ravel(), matrices, means)
-        return Grams(matrices, means.T.copy())
+        return _without_rounding(matrices, means, weights)
     for t, h in enumerate(np.split(flat, np.cumsum(np.diff(spans))[:-1])):
         rows = X if len(h) == X.shape[0] else X[spans[t, 0] : spans[t, 1]]
         if centre:
@@ -76,6 +76,14 @@ def weighted_grams(design: Design, weights: Array, centre: bool) -> Grams:
         else:
             Z = whitened(rows, h, means[t])
             np.matmul(Z.T, Z, out=matrices[t])
+    return _without_rounding(matrices, means, weights)
+
+
+def _without_rounding(matrices: Array, means: Array, weights: Array) -> Grams:
+    """Give exact zeros to a column that is constant within a task."""
+    if means.any():
+        blocks, columns = np.nonzero(np.diagonal(matrices, axis1=1, axis2=2) <= 1e-29 * weights.sum() * means**2)
+        matrices[blocks, columns, :] = matrices[blocks, :, columns] = 0.0
     return Grams(matrices, means.T.copy())
 
 

@@ -7,11 +7,12 @@ from scipy.linalg import lapack
 
 from mtlopt.arrays import Array
 from mtlopt.fast.engines.grams import times_blocks
+from mtlopt.fast.engines.tiles import TILE, aligned_zeros, subtract_product
 from mtlopt.fast.jit import kernel
 
-# Many small matrices are eliminated side by side, one in each vector lane. LAPACK wins on the rest.
+# Many small matrices are eliminated side by side, one in each vector lane. LAPACK wins on large ones.
 _FEWEST_LANES, _MOST_LANES = 8, 192
-_SMALL = 48
+_SMALL, _MEDIUM = 48, 200
 
 
 def shifted_inverses(matrices: Array, shifts: Array) -> Array:
@@ -26,6 +27,10 @@ def shifted_inverses(matrices: Array, shifts: Array) -> Array:
     if k <= _SMALL and count >= _FEWEST_LANES:
         batches = (inverses[first : first + _MOST_LANES] for first in range(0, count, _MOST_LANES))
         if not all(map(_invert_side_by_side, batches)):
+            raise np.linalg.LinAlgError("matrix is not positive definite")
+        return inverses
+    if k <= _MEDIUM:
+        if not _invert_in_tiles(inverses, aligned_zeros(k + 2 * TILE, k)):
             raise np.linalg.LinAlgError("matrix is not positive definite")
         return inverses
     for matrix in inverses:
@@ -110,6 +115,41 @@ def _invert_side_by_side(matrices: Array) -> bool:
         for i in range(k):
             for j in range(i + 1):
                 matrices[t, i, j] = matrices[t, j, i] = -lower[_packed(i, j), t]
+    return True
+
+
+@kernel
+def _invert_in_tiles(matrices: Array, buffer: Array) -> bool:
+    """The same operator, a few pivots at a time. On a unit diagonal, each pivot is one rank-one update."""
+    k = matrices.shape[1]
+    A, rows, ratios, units = buffer[:k], buffer[k : k + TILE], buffer[k + TILE :], np.empty(k)
+    for matrix in matrices:
+        for i in range(k):
+            units[i] = 1.0 / np.sqrt(matrix[i, i])
+        for i in range(k):
+            for j in range(k):
+                A[i, j] = matrix[i, j] * units[i] * units[j]
+        for first in range(0, k, TILE):
+            size = min(TILE, k - first)
+            for m in range(size):
+                p, row = first + m, rows[m]
+                for j in range(len(row)):
+                    row[j] = A[p, j]
+                for earlier in range(m):
+                    factor, ratio = rows[earlier, p], ratios[earlier]
+                    for j in range(len(row)):
+                        row[j] -= factor * ratio[j]
+                if not row[p] > 0.0:
+                    return False
+                reciprocal = 1.0 / row[p]
+                row[p] -= 1.0
+                for j in range(len(row)):
+                    ratios[m, j] = row[j] * reciprocal
+                A[p, p] -= 2.0
+            subtract_product(rows, ratios[:size], A)
+        for i in range(k):
+            for j in range(k):
+                matrix[i, j] = -A[i, j] * units[i] * units[j]
     return True
 
 

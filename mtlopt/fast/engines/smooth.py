@@ -4,30 +4,20 @@ For the squared loss the model is exact, so a round ends the solve unless rows o
 """
 
 import numpy as np
-from scipy.special import expit
 
 from mtlopt.arrays import Array
 from mtlopt.fast.engines.least_squares import INTERIOR, LeastSquaresSolver
-from mtlopt.fast.engines.quadratic import Accuracy, Curvature, Estimate, Quadratic, nonzero_rows
+from mtlopt.fast.engines.local_model import LocalModel, curvature_at
+from mtlopt.fast.engines.quadratic import Accuracy, Curvature, nonzero_rows
 from mtlopt.fast.engines.working_sets import choose_rows
 from mtlopt.fast.linear import Point, offer_point
 from mtlopt.fast.regulariser import Regulariser
 from mtlopt.fast.run import Run
 from mtlopt.problems.forms import Penalized
-from mtlopt.problems.linear import LinearProblem
 from mtlopt.problems.norms import NormProblem
 
 # Rounds without progress before the solver gives up.
 _PATIENCE = 6
-
-
-def curvature_at(problem: LinearProblem, fitted: Array) -> Array:
-    """Return s_i ℓ″, kept off zero where the logistic loss is nearly linear."""
-    tasks = problem.tasks
-    if problem.loss == "squared":
-        return tasks.weights
-    error = expit(-tasks.y * fitted)
-    return tasks.weights * (error * np.maximum(1.0 - error, 1e-6) + 1e-30)
 
 
 def solve_smooth(problem: NormProblem, run: Run, point: Point) -> None:
@@ -53,18 +43,8 @@ def solve_smooth(problem: NormProblem, run: Run, point: Point) -> None:
         wanted, is_complete = choose_rows(active, pulls, _strength(regulariser, active, pulls), affordable)
         if curvature is None or not is_exact or not np.isin(wanted, rows).all():
             rows = wanted
-            weights = curvature_at(problem, point.fitted)
-            curvature = Curvature(tasks.design.columns(rows), weights, problem.intercept)
-
-        # The model is that of the loss after each intercept's own Newton step.
-        shift = tasks.sum_by_task(a) / curvature.totals if problem.intercept else np.zeros(tasks.n_tasks)
-        correlation, loss = certificate.correlation[rows], point.loss
-        if problem.intercept:
-            a = a - curvature.weights * shift[tasks.task]
-            loss -= 0.5 * float(curvature.totals @ shift**2)
-            if not is_exact:
-                correlation = curvature.design.correlate(a)
-        model = Quadratic(curvature, Estimate(point.W[rows], correlation), max(loss, 0.0), a)
+            curvature = curvature_at(problem, tasks.design.columns(rows), point.fitted)
+        model = LocalModel(problem, point, curvature, point.W[rows], certificate.correlation[rows])
 
         share = 0.03 if not is_complete else 0.0 if is_exact else min(0.03, run.gap**0.5)
         relative = 0.7 * run.tol * 0.1**idle_rounds
@@ -72,14 +52,12 @@ def solve_smooth(problem: NormProblem, run: Run, point: Point) -> None:
             max(share * min(run.excess, run.objective), relative * problem.scale(0.0)), relative
         )
         run.n_iter += 1
-        primal, dual = solver.minimise(model, regulariser.on_rows(rows), accuracy)
+        primal, dual = solver.minimise(model.quadratic, regulariser.on_rows(rows), accuracy)
 
-        b = point.b + shift - (curvature.means * (primal.W - model.origin.W)).sum(axis=0)
-        target = Point.on_rows(problem, curvature.design, rows, primal.W, b)
+        target = Point.on_rows(problem, curvature.design, rows, primal.W, model.intercepts(primal.W))
         offer_point(problem, run, target)
         if not run.gap <= run.tol and (dual is not primal or (not is_exact and run.gap < 0.03)):
-            # The model's own residual is dual feasible, which the loss's gradient is only in the limit.
-            run.offer_dual({"a": a - curvature.weights * curvature.fitted_change(dual.W - model.origin.W)})
+            run.offer_dual({"a": model.dual(dual.W)})
         if run.gap <= run.tol:
             return
         point = _line_search(problem, run, point, target)

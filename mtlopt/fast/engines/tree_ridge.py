@@ -1,0 +1,77 @@
+"""A quadratic loss with a spring on every edge of a tree, solved by elimination from the leaves to the root.
+
+Node v holds a vector x_v, and task t uses that of its lowest node. The spring costs
+‖x_v − x_parent − rest_v‖² / (2 step_v), and the root is free.
+"""
+
+import numpy as np
+
+from mtlopt.arrays import Array, Indices
+from mtlopt.fast.engines.grams import Grams
+from mtlopt.fast.engines.inverses import shifted_inverses
+from mtlopt.fast.jit import kernel
+from mtlopt.problems.hierarchy import Hierarchy
+from mtlopt.problems.pooling import semidefinite_inverse
+
+
+class TreeRidge:
+    def __init__(self, grams: Grams, tree: Hierarchy, steps: Array, sizes: Array) -> None:
+        """`sizes` holds the diagonal of the pooled Gram matrix before centring: the scale of its rounding."""
+        self.tree, self.steps = tree, steps
+        V, d = len(steps), grams.matrices.shape[1]
+        # Each node's subtree is a quadratic in x_v. Its Hessian is replaced by an inverse once it is complete.
+        self.inverses = hessians = np.zeros((V + 1, d, d))
+        for t, home in enumerate(tree.homes):
+            hessians[home] += grams.matrices[t % len(grams.matrices)]
+        pooled = np.diagonal(hessians, axis1=1, axis2=2).sum(axis=0)
+        for v in tree.order[::-1]:
+            hessian, above = hessians[v], hessians[tree.parents[v]]
+            inverse = shifted_inverses(hessian[None], 1.0 / steps[v] + 1e-15 * pooled[:, None])[0]
+            # The parent feels the subtree and its spring in series. The cheaper form cancels if the spring is stiff.
+            if steps[v] * np.diagonal(hessian).min() > 0.1:
+                above -= inverse / steps[v] ** 2
+                above.flat[:: d + 1] += 1.0 / steps[v]
+            else:
+                above += inverse @ hessian / steps[v]
+            hessians[v] = inverse
+        root = 0.5 * (hessians[V] + hessians[V].T)
+        varies = pooled > 1e-24 * sizes
+        hessians[V] = semidefinite_inverse(root, np.minimum(np.maximum(np.diagonal(root), 0.0), pooled) * varies)
+
+    def solve(self, correlation: Array, rests: Array) -> Array:
+        """Return x, with the root last, for the loss ½ ⟨W, HW⟩ − ⟨correlation, W⟩."""
+        tree = self.tree
+        return _eliminate(self.inverses, tree.order, tree.parents, tree.homes, self.steps, correlation, rests)
+
+
+@kernel
+def _times(matrix: Array, vector: Array, out: Array) -> None:
+    for i in range(len(out)):
+        total = 0.0
+        for j in range(len(vector)):
+            total += matrix[i, j] * vector[j]
+        out[i] = total
+
+
+@kernel
+def _eliminate(
+    inverses: Array, order: Indices, parents: Indices, homes: Indices, steps: Array, correlation: Array, rests: Array
+) -> Array:
+    V, d = rests.shape
+    forces, x, work = np.zeros((V + 1, d)), np.empty((V + 1, d)), np.empty(d)
+    for t in range(len(homes)):
+        for j in range(d):
+            forces[homes[t], j] += correlation[j, t]
+    for position in range(V - 1, -1, -1):
+        v = order[position]
+        for j in range(d):
+            forces[v, j] += rests[v, j] / steps[v]
+        _times(inverses[v], forces[v], x[v])
+        for j in range(d):
+            forces[parents[v], j] += (x[v, j] - rests[v, j]) / steps[v]
+    _times(inverses[V], forces[V], x[V])
+    for v in order:
+        _times(inverses[v], x[parents[v]], work)
+        for j in range(d):
+            x[v, j] += work[j] / steps[v]
+    return x

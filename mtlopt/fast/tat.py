@@ -1,0 +1,84 @@
+"""The methods for the task tree model. The tuned one solves the convex problem that it collapses to."""
+
+import numpy as np
+
+from mtlopt.arrays import Array, Indices, Variables
+from mtlopt.fast.engines.splitting import State, douglas_rachford
+from mtlopt.fast.engines.tree_split import TreeSplit
+from mtlopt.fast.jit import kernel
+from mtlopt.fast.linear import offer_start
+from mtlopt.fast.papers import han2015
+from mtlopt.fast.run import Method, Methods, Run
+from mtlopt.fast.shrinkage import shrink_rows
+from mtlopt.problems import pairs
+from mtlopt.problems.hierarchy import Hierarchy
+from mtlopt.problems.tat import TaskTree
+
+
+class _PairSplit(TreeSplit):
+    """x holds the differences of all pairs. Springs between all pairs act as T-fold springs to the mean."""
+
+    problem: TaskTree
+
+    def factorise(self) -> None:
+        T = self.problem.tasks.n_tasks
+        star = Hierarchy(np.eye(T), np.arange(T), np.full(T, T), np.arange(T))
+        self.use_tree(star, np.full(T, self.steps[0] / T))
+
+    def _by_pair(self, x: Array) -> Array:
+        return x.reshape(self.problem.dual_shapes["Z"])
+
+    def loss_prox(self, z: Array) -> Array:
+        T, origin = self.problem.tasks.n_tasks, self.point.W
+        rests = pairs.net_flow(self._by_pair(z), T) / T - (origin - origin.mean(axis=1, keepdims=True))
+        self.relax(np.ascontiguousarray(rests.T))
+        return pairs.differences(self.W).reshape(1, -1)
+
+    def penalty_prox(self, v: Array) -> Array:
+        return shrink_rows(self._by_pair(v), self.problem.lams[0] * self.steps).reshape(1, -1)
+
+    def coefficients(self, state: State) -> Variables:
+        clusters = _fused_clusters(self._by_pair(state.point), self.problem.tasks.n_tasks)
+        members = clusters[:, None] == np.unique(clusters)
+        means = self.W @ (members / members.sum(axis=0))
+        return _in_bottom_layer(self.problem, means[:, members.argmax(axis=1)])
+
+    def dual_point(self, state: State) -> Variables:
+        return {**super().dual_point(state), "Z": self._by_pair(state.pull)}
+
+
+@kernel
+def _fused_clusters(differences: Array, n_tasks: int) -> Indices:
+    """Label the tasks so that a pair whose difference is zero shares its label."""
+    labels, pair = np.arange(n_tasks), 0
+    for i in range(n_tasks):
+        for j in range(i + 1, n_tasks):
+            size = 0.0
+            for value in differences[pair]:
+                size += abs(value)
+            pair += 1
+            kept, dropped = labels[i], labels[j]
+            if size == 0.0 and kept != dropped:
+                for t in range(n_tasks):
+                    labels[t] = kept if labels[t] == dropped else labels[t]
+    return labels
+
+
+def _in_bottom_layer(problem: TaskTree, W: Array) -> Variables:
+    layers = np.zeros(problem.shapes["layers"])
+    layers[0] = W
+    return {"layers": layers, "W": W}
+
+
+def _auto(problem: TaskTree, run: Run, start: Variables | None) -> None:
+    offer_start(problem, run, start and {**start, **_in_bottom_layer(problem, start["W"])})
+    if run.is_over:
+        return
+    split = _PairSplit(problem, run)
+    apart, pull = pairs.differences(run.variables["W"]), run.certificate.dual["Z"]
+    steps = np.array([split.typical_distance() / problem.lams[0]])
+    douglas_rachford(split, run, State(apart.reshape(1, -1), pull.reshape(1, -1)), steps)
+
+
+def methods(problem: TaskTree) -> Methods:
+    return {"auto": Method(_auto), "gist": Method(han2015.gist, 20_000)}

@@ -1,0 +1,63 @@
+"""The tuned solver for tasks on a given tree. Each node has a step size of its own."""
+
+import numpy as np
+
+from mtlopt.arrays import Array, Variables
+from mtlopt.fast.engines.splitting import State, douglas_rachford
+from mtlopt.fast.engines.tree_split import TreeSplit
+from mtlopt.fast.linear import offer_start
+from mtlopt.fast.run import Method, Methods, Run
+from mtlopt.fast.shrinkage import shrink_rows
+from mtlopt.problems.tree_guided import TreeGuided
+
+
+class _NodeSplit(TreeSplit):
+    """x is Uᵀ."""
+
+    problem: TreeGuided
+
+    def factorise(self) -> None:
+        self.use_tree(self.problem.hierarchy, self.steps)
+
+    def loss_prox(self, z: Array) -> Array:
+        origin = self.variables["U"].T
+        moves = self.relax(z - origin)
+        return origin + moves[:-1] - moves[self.problem.hierarchy.parents]
+
+    def penalty_prox(self, v: Array) -> Array:
+        return shrink_rows(v, self.problem.lam * self.steps)
+
+    def coefficients(self, state: State) -> Variables:
+        U = state.point.T
+        return _assemble(self.problem, (self.W - U @ self.problem.groups).mean(axis=1), U)
+
+
+def _assemble(problem: TreeGuided, root: Array, U: Array) -> Variables:
+    return {"root": root, "U": U, "W": root[:, None] + U @ problem.groups}
+
+
+def _centre_root(problem: TreeGuided, run: Run) -> None:
+    """Between just two children the root may slide at no cost. Put it halfway, so that neither merges into it."""
+    tree, root, U = problem.hierarchy, run.variables["root"], run.variables["U"].copy()
+    children = np.flatnonzero(tree.parents == len(tree.parents))
+    if len(children) == 2 and len(tree.parents) not in tree.homes:
+        middle = U[:, children].mean(axis=1)
+        U[:, children] -= middle[:, None]
+        run.prefer({**run.variables, **_assemble(problem, root + middle, U)})
+
+
+def _auto(problem: TreeGuided, run: Run, start: Variables | None) -> None:
+    offer_start(problem, run, start and {**start, **_assemble(problem, start["root"], start["U"])})
+    if run.is_over:
+        return
+    split = _NodeSplit(problem, run)
+    U = run.variables["U"].T.copy()
+    pull = problem.groups @ split.model.quadratic.origin.correlation.T
+    pull -= shrink_rows(pull, np.array([problem.lam]))
+    steps = np.full(len(U), 0.5 * split.typical_distance() / problem.lam)
+    douglas_rachford(split, run, State(U, pull * U.any()), steps)
+    _centre_root(problem, run)
+
+
+def methods(problem: TreeGuided) -> Methods:
+    return {"auto": Method(_auto)}

@@ -1,0 +1,66 @@
+"""The task tree model of Han 2015. docs/trees.md proves that its optimum is that of a convex problem."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from mtlopt import memory
+from mtlopt.arrays import Variables, row_norms
+from mtlopt.problems import pairs
+from mtlopt.problems.base import Shapes, relative_size
+from mtlopt.problems.linear import LinearCertificate
+from mtlopt.problems.pooling import PooledProblem
+from mtlopt.tasks import Tasks
+
+
+class TaskTree(PooledProblem):
+    """Minimise L(Σ_h W_h) + Σ_h lams_h Σ_{i<j} ‖w_h,i − w_h,j‖₂, where no pair moves apart in a higher layer.
+
+    At the optimum the upper layers are fused, so only `lams[0]` matters. `mtlopt.trees` learns a tree.
+
+    Args:
+        tasks: the data.
+        lams: one strength a layer, from the bottom up: positive and non-decreasing.
+        loss: "squared" or "logistic".
+        intercept: whether each task has an unpenalised intercept.
+    """
+
+    family = "tat"
+
+    def __init__(self, tasks: Tasks, *, lams: ArrayLike, loss: str = "squared", intercept: bool = False) -> None:
+        super().__init__(tasks, loss, intercept)
+        self.lams = pairs.layer_strengths(lams)
+        what = f"the pairs of {tasks.n_tasks} tasks on {tasks.n_features} features"
+        memory.require_room(24 * pairs.n_pairs(tasks.n_tasks) * tasks.n_features, what, "use fewer of either")
+
+    @property
+    def shapes(self) -> Shapes:
+        return {"layers": (len(self.lams), *super().shapes["W"]), **super().shapes}
+
+    @property
+    def dual_shapes(self) -> Shapes:
+        return {**super().dual_shapes, "Z": (pairs.n_pairs(self.tasks.n_tasks), self.tasks.n_features)}
+
+    @property
+    def model_size(self) -> int:
+        return super().model_size + 20 * pairs.n_pairs(self.tasks.n_tasks) * self.tasks.n_features
+
+    def penalty(self, variables: Variables) -> float:
+        return pairs.layer_penalty(self.lams, variables["layers"])
+
+    def violation(self, variables: Variables) -> float:
+        layers = variables["layers"]
+        excess = pairs.order_excess(layers) if layers[1:].any() else np.zeros(1)
+        errors = (layers.sum(axis=0) - variables["W"], excess)
+        return max(super().violation(variables), *(relative_size(error, layers) for error in errors))
+
+    def certify(self, dual: Variables) -> LinearCertificate:
+        """The pair multipliers Z must have norms up to lams[0], and ZᵀC = Xᵀa."""
+        T = self.tasks.n_tasks
+        a, correlation = self.balanced_dual(dual["a"])
+        Z = dual["Z"] + pairs.differences((correlation - pairs.net_flow(dual["Z"], T)) / T)
+        shrinkage = self.lams[0] / row_norms(Z).max(initial=self.lams[0])
+        a = shrinkage * a
+        return LinearCertificate(self.loss_term.dual_value(a), {"a": a, "Z": shrinkage * Z}, correlation)
+
+    def __repr__(self) -> str:
+        return self._describe(lams=self.lams.tolist())

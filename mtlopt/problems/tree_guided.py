@@ -1,0 +1,55 @@
+"""Tasks on a given tree: each node adds a vector to all the tasks below it."""
+
+from numpy.typing import ArrayLike
+
+from mtlopt import checks
+from mtlopt.arrays import Variables, row_norms
+from mtlopt.problems.base import Shapes, relative_size
+from mtlopt.problems.hierarchy import Hierarchy
+from mtlopt.problems.linear import LinearCertificate
+from mtlopt.problems.pooling import PooledProblem
+from mtlopt.tasks import Tasks
+
+
+class TreeGuided(PooledProblem):
+    """Minimise L + lam Σ_v ‖U_:,v‖₂, with W = root·1ᵀ + U·groups. A node with U_:,v = 0 merges into its parent.
+
+    Args:
+        tasks: the data.
+        groups: a V × T matrix of 0 and 1, with a row for each node but the root, leaves included.
+            Any two rows are nested or disjoint.
+        lam: the strength, positive.
+        loss: "squared" or "logistic".
+        intercept: whether each task has an unpenalised intercept.
+    """
+
+    family = "tree_guided"
+
+    def __init__(
+        self, tasks: Tasks, *, groups: ArrayLike, lam: float, loss: str = "squared", intercept: bool = False
+    ) -> None:
+        super().__init__(tasks, loss, intercept)
+        self.hierarchy = Hierarchy.of(groups, tasks.n_tasks)
+        self.groups = self.hierarchy.groups
+        self.lam = checks.positive_number("lam", lam)
+
+    @property
+    def shapes(self) -> Shapes:
+        d = self.tasks.n_features
+        return {"root": (d,), "U": (d, len(self.groups)), **super().shapes}
+
+    def penalty(self, variables: Variables) -> float:
+        return self.lam * float(row_norms(variables["U"].T).sum())
+
+    def violation(self, variables: Variables) -> float:
+        total = variables["root"][:, None] + variables["U"] @ self.groups
+        return max(super().violation(variables), relative_size(total - variables["W"], total))
+
+    def certify(self, dual: Variables) -> LinearCertificate:
+        """Summed over the tasks of any node, Xᵀa must have a norm up to lam."""
+        a, correlation = self.balanced_dual(dual["a"])
+        a = a * (self.lam / row_norms(self.groups @ correlation.T).max(initial=self.lam))
+        return LinearCertificate(self.loss_term.dual_value(a), {"a": a}, correlation)
+
+    def __repr__(self) -> str:
+        return self._describe(nodes=len(self.groups), lam=self.lam)

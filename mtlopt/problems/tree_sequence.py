@@ -1,0 +1,54 @@
+"""The sequence problem at the heart of Han 2015: its (16), for many sequences at once."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from mtlopt import checks
+from mtlopt.arrays import Variables
+from mtlopt.problems.base import Certificate, Comparison, Problem, Shapes, relative_size
+
+
+class TreeSequence(Problem):
+    """For each row of the n × H matrix `u`, minimise Σ_h (q_h − u_h)² subject to |q_1| ≥ … ≥ |q_H|."""
+
+    family = "tree_sequence"
+
+    def __init__(self, u: ArrayLike) -> None:
+        self.u = checks.finite_array("u", u, ndim=2)
+        if not self.u.size:
+            raise ValueError(f"u is empty: it has shape {self.u.shape}")
+        self._baseline = float(np.vdot(self.u, self.u))
+
+    @property
+    def shapes(self) -> Shapes:
+        return {"q": self.u.shape}
+
+    @property
+    def dual_shapes(self) -> Shapes:
+        return {"multipliers": self.u.shape}
+
+    @property
+    def baseline(self) -> float:
+        return self._baseline
+
+    def objective(self, variables: Variables) -> float:
+        error = variables["q"] - self.u
+        return float(np.vdot(error, error))
+
+    def violation(self, variables: Variables) -> float:
+        return relative_size(np.maximum(np.diff(np.abs(variables["q"]), axis=1), 0.0), self.u)
+
+    def certify(self, dual: Variables) -> Certificate:
+        """Multiplier h, doubled, prices |q_h| ≥ |q_h+1|. The bound is global: (q − u)² ≥ (|q| − |u|)²."""
+        multipliers = np.maximum(dual["multipliers"], 0.0)
+        # With a zero last column, one pass over the flat array takes the differences within each row.
+        multipliers[:, -1] = 0.0
+        push = multipliers.ravel().copy()
+        push[1:] -= multipliers.ravel()[:-1]
+        bound = -push @ push - 2.0 * push @ np.abs(self.u).ravel()
+        return Certificate(float(bound), {"multipliers": multipliers})
+
+    def compare(self, first: Variables, second: Variables) -> Comparison:
+        # Where u is zero, either sign of q is optimal.
+        one, other = (np.where(self.u == 0, np.abs(answer["q"]), answer["q"]) for answer in (first, second))
+        return Comparison.of("q", one, other, 2.0)

@@ -1,0 +1,61 @@
+"""Learns a tree in three steps: fuse the tasks, cluster them, and refit on the clusters' tree."""
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from mtlopt import checks, fast
+from mtlopt.problems import TaskTree, TreeGuided
+from mtlopt.solution import Solution
+from mtlopt.tasks import Tasks
+from mtlopt.trees.tree import Tree
+
+
+class LearnedTree(NamedTuple):
+    """The tree, and the problem and solution that it was read from. `solution.variables["W"]` is the model."""
+
+    tree: Tree
+    problem: TreeGuided
+    solution: Solution
+
+
+def ward_tree(W: ArrayLike, names: Sequence[Any] | None = None) -> Tree:
+    """Join the columns of W by Ward's linkage. Equal columns become children of one node."""
+    from scipy.cluster.hierarchy import linkage
+
+    columns = checks.finite_array("W", W, ndim=2).T
+    distinct, which = np.unique(columns, axis=0, return_inverse=True)
+    T = len(columns)
+    groups = list(np.eye(T))
+    merges = linkage(columns, "ward") if T > 1 else np.empty((0, 4))
+    for first, second in merges[:, :2].astype(int):
+        groups.append(groups[first] + groups[second])
+    apart = merges[:, 2] > 0
+    fused = np.arange(len(distinct))[:, None] == which.ravel()
+    heights = np.r_[np.zeros(len(fused)), merges[apart, 2]]
+    return Tree(np.vstack([fused, np.array(groups)[T:][apart]]), names, heights)
+
+
+def learn_tree(
+    tasks: Tasks,
+    *,
+    lam_pairs: float,
+    lam_nodes: float,
+    loss: str = "squared",
+    intercept: bool = False,
+    tol: float = 1e-6,
+) -> LearnedTree:
+    """Solve `TaskTree`, join its columns by Ward's linkage, and solve `TreeGuided` on that tree.
+
+    Args:
+        lam_pairs: the strength of `TaskTree`.
+        lam_nodes: the strength of `TreeGuided`. The larger it is, the more nodes merge into their parents.
+    """
+    lam_pairs, lam_nodes = checks.positive_number("lam_pairs", lam_pairs), checks.positive_number("lam_nodes", lam_nodes)
+    fused = fast.solve(TaskTree(tasks, lams=[lam_pairs], loss=loss, intercept=intercept), tol)
+    full = ward_tree(fused.variables["W"], tasks.labels.tolist())
+    problem = TreeGuided(tasks, groups=full.groups, lam=lam_nodes, loss=loss, intercept=intercept)
+    solution = fast.solve(problem, tol)
+    return LearnedTree(full.without(~solution.variables["U"].any(axis=0)), problem, solution)

@@ -1,0 +1,53 @@
+"""The way Han 2015 reads a tree: normalised cuts on layers that GIST has not finished fusing."""
+
+from collections.abc import Sequence
+from itertools import islice
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from mtlopt import checks
+from mtlopt.arrays import Array, Mask
+from mtlopt.fast.papers.han2015 import gist_iterates, least_squares_start
+from mtlopt.problems import TaskTree
+from mtlopt.trees.tree import Tree
+
+
+def gist_layers(problem: TaskTree, n_iter: int = 10) -> Array:
+    """Return the H × d × T layers after so many steps of GIST from a least-squares start. They are not optimal."""
+    if not isinstance(problem, TaskTree):
+        raise ValueError(f"problem must be a TaskTree, got {type(problem).__name__}")
+    iterates = gist_iterates(problem, least_squares_start(problem))
+    return next(islice(iterates, checks.positive_integer("n_iter", n_iter) - 1, None)).layers
+
+
+def tree_from_layers(layers: ArrayLike, names: Sequence[Any] | None = None) -> Tree:
+    """The top layer is the root and the bottom one the leaves. Each between them cuts every group in two.
+
+    A group whose columns are fused in a layer stays whole there.
+    """
+    stack = checks.finite_array("layers", layers, ndim=3)
+    current = [np.ones(stack.shape[2], dtype=bool)]
+    groups = list(current)
+    for layer in stack[-2:0:-1]:
+        current = [part for group in current for part in _halves(layer, group, 1e-6 * np.abs(stack).max())]
+        groups += current
+    return Tree(groups, names)
+
+
+def _halves(layer: Array, group: Mask, negligible: float) -> list[Mask]:
+    """Cut along the second eigenvector of the normalised Laplacian, where the cut is least (Shi and Malik 2000)."""
+    from scipy.spatial.distance import pdist, squareform
+
+    distances = pdist(layer[:, group].T)
+    if distances.max(initial=0.0) <= negligible:
+        return [group]
+    affinity = np.exp(-squareform(distances**2 / np.mean(distances**2)))
+    degrees = affinity.sum(axis=1)
+    direction = np.linalg.eigh(affinity / np.sqrt(np.outer(degrees, degrees)))[1][:, -2] / np.sqrt(degrees)
+    sides = np.argsort(np.argsort(direction)) < np.arange(1, len(degrees))[:, None]
+    cuts, volumes = ((sides @ affinity) * ~sides).sum(axis=1), sides @ degrees
+    first = np.zeros(len(group), dtype=bool)
+    first[group] = sides[np.argmin(cuts / volumes + cuts / (degrees.sum() - volumes))]
+    return [first, group & ~first]

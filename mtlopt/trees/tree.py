@@ -1,0 +1,121 @@
+"""A rooted tree whose leaves are tasks."""
+
+import re
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from mtlopt import checks
+from mtlopt.arrays import Array, Indices
+from mtlopt.problems.hierarchy import Hierarchy
+
+
+class Tree:
+    """A tree, from a 0/1 matrix with a row for each group of tasks. The root and the leaves need not be listed.
+
+    Args:
+        groups: any two rows are nested or disjoint.
+        names: one a task; by default 0, 1, ….
+        heights: one a row, rising toward the root; by default the most steps down to a leaf.
+
+    Attributes:
+        groups: a row for each node but the root, the T leaves first, as `problems.TreeGuided` takes it.
+        names: the tasks' names.
+    """
+
+    def __init__(self, groups: ArrayLike, names: Sequence[Any] | None = None, heights: ArrayLike | None = None) -> None:
+        given = Hierarchy.of(groups).groups
+        T = given.shape[1]
+        self.names = list(range(T)) if names is None else np.asarray(names).tolist()
+        if np.shape(self.names) != (T,):
+            raise ValueError(f"names must hold {T} names, one a task, got shape {np.shape(self.names)}")
+        levels = np.zeros(len(given)) if heights is None else checks.shaped_array("heights", heights, (len(given),))
+        sizes = given.sum(axis=1)
+        inner = sorted(v for v in np.unique(given, axis=0, return_index=True)[1] if 1 < sizes[v] < T)
+        self.groups: Array = np.vstack([np.eye(T), given[inner]])
+        self._root = len(self.groups)
+        self._heights = np.r_[np.zeros(T), levels[inner], levels[sizes == T].max(initial=0.0)]
+        hierarchy = Hierarchy.of(self.groups)
+        self._children: list[list[int]] = [[] for _ in range(self._root + 1)]
+        for v in np.argsort(self.groups.argmax(axis=1), kind="stable").tolist():
+            self._children[hierarchy.parents[v]].append(v)
+        self._downward = [self._root, *hierarchy.order.tolist()]
+        for v in reversed(self._downward):
+            if self._children[v]:
+                below = self._heights[self._children[v]].max()
+                is_given = heights is not None and (v < self._root or (sizes == T).any())
+                self._heights[v] = max(self._heights[v], below) if is_given else below + 1.0
+
+    def _members(self, v: int) -> Indices:
+        return np.arange(len(self.names)) if v == self._root else np.flatnonzero(self.groups[v])
+
+    def _layers(self) -> Iterator[list[int]]:
+        nodes = [self._root]
+        yield nodes
+        while any(self._children[v] for v in nodes):
+            nodes = [child for v in nodes for child in self._children[v] or [v]]
+            yield nodes
+
+    @property
+    def layers(self) -> list[list[list[Any]]]:
+        """The groups of task names in each layer, from the root down to the single tasks."""
+        return [[[self.names[t] for t in self._members(v)] for v in nodes] for nodes in self._layers()]
+
+    @property
+    def labels(self) -> Indices:
+        """The number of each task's group in each layer, as layers × T."""
+        below_root = [self.groups[nodes].argmax(axis=0) for nodes in list(self._layers())[1:]]
+        return np.array([np.zeros(len(self.names), dtype=np.intp), *below_root])
+
+    def without(self, nodes: ArrayLike) -> "Tree":
+        """Return the tree in which the rows of `groups` that a mask picks have merged into their parents."""
+        kept = np.r_[checks.shaped_array("nodes", nodes, (self._root,)) == 0, True]
+        return Tree(np.vstack([self.groups, np.ones(len(self.names))])[kept], self.names, self._heights[kept])
+
+    def linkage(self) -> Array:
+        """Return SciPy's linkage matrix. A node with more than two children makes several merges at one height."""
+        T = len(self.names)
+        rows: list[list[float]] = []
+        clusters = {t: t for t in range(T)}
+        for v in sorted(self._downward[::-1], key=lambda v: self._heights[v]):
+            size = 0
+            for child in self._children[v]:
+                size += len(self._members(child))
+                if v in clusters:
+                    rows.append([*sorted((clusters[v], clusters[child])), self._heights[v], size])
+                clusters[v] = T + len(rows) - 1 if v in clusters else clusters[child]
+        return np.array(rows, dtype=float).reshape(T - 1, 4)
+
+    def newick(self) -> str:
+        texts = {t: _newick_name(str(name)) for t, name in enumerate(self.names)}
+        for v in reversed(self._downward):
+            if self._children[v]:
+                branches = (f"{texts.pop(c)}:{self._heights[v] - self._heights[c]:.6g}" for c in self._children[v])
+                texts[v] = f"({','.join(branches)})"
+        return texts[self._root] + ";"
+
+    def plot(self, ax: Any = None) -> Any:
+        """Draw a dendrogram, and return its axes. Needs matplotlib."""
+        from mtlopt import plots
+
+        return plots.task_tree(self, ax)
+
+    def __str__(self) -> str:
+        lines, pending = [], [(self._root, "", "")]
+        while pending:
+            v, lead, indent = pending.pop()
+            children = self._children[v]
+            lines.append(lead + (f"({len(self._members(v))} tasks)" if children else str(self.names[v])))
+            for child in reversed(children):
+                branch, gap = ("`-- ", "    ") if child == children[-1] else ("|-- ", "|   ")
+                pending.append((child, indent + branch, indent + gap))
+        return "\n".join(lines)
+
+    def __repr__(self) -> str:
+        return f"Tree({len(self.names)} tasks, {len(self.labels)} layers)"
+
+
+def _newick_name(name: str) -> str:
+    return name if re.fullmatch(r"[^\s()\[\]':;,_]+", name) else "'" + name.replace("'", "''") + "'"
