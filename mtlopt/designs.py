@@ -34,6 +34,13 @@ class Design(ABC):
     def is_sparse(self) -> bool:
         return not isinstance(self.matrix, np.ndarray)
 
+    @cached_property
+    def members(self) -> list[Indices]:
+        """Each task's observations, in order."""
+        order = np.argsort(self.task, kind="stable")
+        bounds = np.searchsorted(self.task[order], np.arange(self.n_tasks + 1)).tolist()
+        return [order[low:high] for low, high in pairwise(bounds)]
+
     def columns(self, features: Indices) -> Self:
         """Return the design of some features alone, given in increasing order."""
         if len(features) == self.matrix.shape[1]:
@@ -104,6 +111,10 @@ class StackedDesign(Design):
     def correlate(self, values: Array) -> Array:
         ordered = self.by_task(values)
         return np.ascontiguousarray(np.array([ordered[span] @ X for span, X in self.blocks]).T)
+
+
+def dense(matrix: Matrix) -> Array:
+    return matrix if isinstance(matrix, np.ndarray) else matrix.toarray()
 
 
 def stack_by_task(X: Matrix, task: Indices, n_tasks: int) -> StackedDesign:

@@ -64,6 +64,21 @@ def multilabel_arrays(name: str, folder: Folder = None) -> tuple[Array, Array]:
     return np.column_stack(features), np.where(np.column_stack(labels), 1.0, -1.0)
 
 
+def load_scene(folder: Folder = None) -> Tasks:
+    """Six ±1 labels of 2,407 landscape photographs, on 294 colour features."""
+    return Tasks.from_shared(*multilabel_arrays("scene", folder))
+
+
+def load_yeast(folder: Folder = None) -> Tasks:
+    """Fourteen ±1 functional classes of 2,417 genes, on 103 features."""
+    return Tasks.from_shared(*multilabel_arrays("yeast", folder))
+
+
+def load_emotions(folder: Folder = None) -> Tasks:
+    """Six ±1 moods of 593 pieces of music, on 72 audio features."""
+    return Tasks.from_shared(*multilabel_arrays("emotions", folder))
+
+
 def _pair_tasks(
     features: np.ndarray, classes: np.ndarray, pairs: tuple, rows_per_task: int | None, seed: int
 ) -> tuple[list[Array], list[Array]]:
@@ -82,4 +97,4 @@ def _pair_tasks(
     return Xs, ys
 
 
-NAMED: dict[str, Callable[[], Tasks]] = {"digits": load_digits, "letter": load_letter, "school": load_school}
+NAMED: dict[str, Callable[[], Tasks]] = {"digits": load_digits, "letter": load_letter, "school": load_school, "scene": load_scene, "yeast": load_yeast, "emotions": load_emotions,}

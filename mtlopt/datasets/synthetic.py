@@ -74,6 +74,30 @@ def make_joint_sparse(
     return observe(rng, W, n_rows, layout, classify, weighted), W
 
 
+def make_sparse_low_rank(
+    n_tasks: int = 5,
+    n_rows: int = 40,
+    n_features: int = 20,
+    *,
+    rank: int = 2,
+    density: float = 0.05,
+    layout: Layout = "per-task",
+    classify: bool = False,
+    weighted: bool = False,
+    seed: int = 0,
+) -> tuple[Tasks, Array, Array]:
+    """Return tasks with W = P + Q, then P and Q. A share `density` of P is non-zero, and Q has this `rank`.
+
+    The other arguments are those of `make_joint_sparse`.
+    """
+    for name, size in {"n_tasks": n_tasks, "n_rows": n_rows, "n_features": n_features, "rank": rank}.items():
+        checks.positive_integer(name, size)
+    rng = np.random.default_rng(seed)
+    Q = rng.standard_normal((n_features, rank)) @ rng.standard_normal((rank, n_tasks)) / np.sqrt(rank)
+    P = rng.choice([-4.0, 4.0], Q.shape) * (rng.random(Q.shape) < checks.positive_number("density", density, or_zero=True))
+    return observe(rng, P + Q, n_rows, layout, classify, weighted), P, Q
+
+
 def make_task_tree(
     height: int = 4, n_rows: int = 100, n_features: int = 100, *, n_samples: int = 1, seed: int = 0
 ) -> tuple[list[Tasks], Array, Indices]:

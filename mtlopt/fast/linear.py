@@ -10,6 +10,7 @@ from mtlopt.fast.regulariser import Regulariser
 from mtlopt.fast.run import Run
 from mtlopt.problems.linear import LinearProblem
 from mtlopt.problems.norms import NormProblem
+from mtlopt.problems.pooling import PooledProblem
 
 
 class Point(NamedTuple):
@@ -59,7 +60,9 @@ def offer_start(problem: LinearProblem, run: Run, start: Variables | None) -> No
     null["b"] = problem.loss_term.null_intercept()
     run.offer(null, problem.baseline)
     run.offer_trivial_bound()
-    if start is not None and run.gap > 0:
+    if not isinstance(problem, PooledProblem):
+        run.offer_dual({"a": problem.loss_term.dual_at(null["b"][problem.tasks.task])})
+    if start is not None and run.gap > 1e-12:
         run.offer({**start, "b": start["b"] * problem.intercept})
 
 

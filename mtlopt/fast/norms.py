@@ -3,13 +3,21 @@
 from mtlopt.arrays import Variables
 from mtlopt.fast.engines.hinge import solve_hinge
 from mtlopt.fast.engines.smooth import solve_smooth
-from mtlopt.fast.linear import starting_point
-from mtlopt.fast.papers import chen2009, liu2009
+from mtlopt.fast.engines.sum_split import Part, natural_step, solve_sum
+from mtlopt.fast.linear import offer_start, starting_point
+from mtlopt.fast.papers import argyriou2008, chen2009, liu2009
+from mtlopt.fast.regulariser import Regulariser
 from mtlopt.fast.run import Method, Methods, Run
 from mtlopt.problems.norms import NormConstrained, NormPenalized, NormProblem
 
 
 def _auto(problem: NormProblem, run: Run, start: Variables | None) -> None:
+    if problem.norm == "trace":
+        regulariser = Regulariser.of(problem)
+        offer_start(problem, run, start and {**start, "W": regulariser.feasible(start["W"])})
+        if not run.is_over:
+            solve_sum(problem, run, [Part("W", regulariser.prox, natural_step(problem))])
+        return
     point = starting_point(problem, run, start)
     (solve_hinge if problem.loss == "hinge" else solve_smooth)(problem, run, point)
 
@@ -31,4 +39,6 @@ def methods(problem: NormProblem) -> Methods:
             available["amtfl2"] = Method(liu2009.amtfl2)
     elif problem.loss == "squared" and is_l21:
         available["mtl-feat"] = Method(liu2009.mtl_feat, 20_000)
+    elif problem.loss == "squared" and problem.norm == "trace":
+        available["mtsfl"] = Method(argyriou2008.mtsfl, 20_000)
     return available

@@ -54,8 +54,12 @@ class Regulariser:
         """Zero the rows that only approach zero, as they do in interior-point and subgradient methods.
 
         At the optimum each row is zero or pulls at full strength. Of its relative size and its relative
-        slack, the smaller is taken to be the one that vanishes.
+        slack, the smaller is taken to be the one that vanishes. Under ℓ1 each entry counts as a row.
         """
-        sizes, pulls = self.row_sizes(W), self.row_pulls(correlation)
+        if self.name == "trace":
+            return W
+        sizes, pulls = self.row_sizes(W)[:, None], self.row_pulls(correlation)[:, None]
+        if self.name == "l1":
+            sizes, pulls = np.abs(W) * self.norm.weights[:, None], np.abs(correlation) / self.norm.weights[:, None]
         strength = self.form.lam if isinstance(self.form, Penalized) else pulls.max()
-        return W * (sizes * strength >= sizes.sum() * (strength - pulls))[:, None]
+        return W * (sizes * strength >= sizes.sum() * (strength - pulls))

@@ -6,8 +6,8 @@ from mtlopt.arrays import Array
 from mtlopt.fast.jit import kernel
 
 # Compiled code takes the norm as a number, because a function argument would defeat numba's cache.
-L21, L1INF = range(2)
-NORM_CODES = {"l21": L21, "l1inf": L1INF}
+L21, L1INF, L1 = range(3)
+NORM_CODES = {"l21": L21, "l1inf": L1INF, "l1": L1}
 
 
 @kernel
@@ -63,14 +63,19 @@ def update_row(norm: int, u: Array, h: Array, threshold: float, w: Array) -> Non
     """Write the minimiser into `w`."""
     if norm == L21:
         _update_l21(u, h, threshold, w)
-    else:
+    elif norm == L1INF:
         _update_l1inf(u, h, threshold, w)
+    else:
+        for t in range(len(u)):
+            w[t] = (u[t] - min(max(u[t], -threshold), threshold)) / h[t] if h[t] > 0.0 else 0.0
 
 
 @kernel
 def grow_norm(norm: int, partial: float, entry: float) -> float:
     """Add one entry to a row's norm in the making, which `finish_norm` completes."""
-    return partial + entry * entry if norm == L21 else max(partial, abs(entry))
+    if norm == L1INF:
+        return max(partial, abs(entry))
+    return partial + (entry * entry if norm == L21 else abs(entry))
 
 
 @kernel

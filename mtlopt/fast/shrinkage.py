@@ -3,12 +3,14 @@
 Each shrinks groups of entries by one multiplier μ. Group j, with weight δ_j, is left with size
 max(0, max_m (c_jm − μ δ_j) / m), where c_jm is the sum of its m largest magnitudes. For ℓ1,∞ that is
 Algorithm 2 of Chen 2009. For ℓ2,1 a row has the one magnitude ‖V^j‖, which gives (27) of Liu 2009.
+For ℓ1 each entry is a group, and for the trace norm each singular value: (20) and (22) of Chen 2010.
 """
 
 import numpy as np
 
 from mtlopt.arrays import Array, row_norms
 from mtlopt.fast.jit import kernel
+from mtlopt.fast.spectra import shrink_singular_values
 from mtlopt.problems.forms import Constrained, Form, Penalized, Squared
 
 
@@ -98,7 +100,22 @@ def _prox_l1inf(V: Array, weights: Array, form: Form, step: float) -> Array:
     return np.minimum(np.maximum(V, -sizes), sizes)
 
 
-_OPERATORS = {"l21": _prox_l21, "l1inf": _prox_l1inf}
+def _prox_l1(V: Array, weights: Array, form: Form, step: float) -> Array:
+    if isinstance(form, Penalized):
+        thresholds = step * form.lam * weights[:, None]
+        return V - np.minimum(np.maximum(V, -thresholds), thresholds)
+    sizes = shrunk_sizes(np.abs(V).reshape(-1, 1), np.repeat(weights, V.shape[1]), form, step)
+    return np.copysign(sizes.reshape(V.shape), V)
+
+
+def _prox_trace(V: Array, weights: Array, form: Form, step: float) -> Array:
+    def shrink(values: list[Array]) -> list[Array]:
+        return [shrunk_sizes(values[0].reshape(-1, 1), np.ones(len(values[0])), form, step)]
+
+    return shrink_singular_values([V], shrink)[0]
+
+
+_OPERATORS = {"l21": _prox_l21, "l1inf": _prox_l1inf, "l1": _prox_l1, "trace": _prox_trace}
 
 
 def prox(V: Array, norm: str, weights: Array, form: Form, step: float = 1.0) -> Array:

@@ -3,10 +3,10 @@
 import numpy as np
 
 from mtlopt.arrays import Array, Variables
+from mtlopt.fast.jit import kernel
 from mtlopt.fast.run import Method, Methods, Run
 from mtlopt.fast.shrinkage import shrink_rows
 from mtlopt.fast.tree_sequence import order_rows
-from mtlopt.fast.jit import kernel
 from mtlopt.problems import pairs
 from mtlopt.problems.tat_prox import PairFit, TreeProx
 

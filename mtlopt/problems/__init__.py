@@ -2,8 +2,9 @@
 
 from mtlopt.problems.base import Problem
 from mtlopt.problems.norms import NormConstrained, NormPenalized, NormSquared, lam_max
+from mtlopt.problems.sparse_low_rank import SparseLowRank
 from mtlopt.problems.tat import TaskTree
 from mtlopt.problems.tree_guided import TreeGuided
 from mtlopt.problems.tree_sequence import TreeSequence
 
-__all__ = ["NormConstrained", "NormPenalized", "NormSquared", "Problem", "TaskTree", "TreeGuided", "TreeSequence", "lam_max"]
+__all__ = ["NormConstrained", "NormPenalized", "NormSquared", "Problem", "SparseLowRank", "TaskTree", "TreeGuided", "TreeSequence", "lam_max"]

@@ -100,6 +100,11 @@ class Problem(ABC):
         return excess / scale if scale > 0 and math.isfinite(excess) else math.inf
 
 
+def semidefinite_size(n_rows: int, n_columns: int) -> int:
+    """Return what a trace norm adds to `model_size`: each iteration takes the eigenvalues of its block matrix."""
+    return (n_rows + n_columns) ** 3 // 20
+
+
 def relative_size(error: Array, beside: Array) -> float:
     """Return the largest entry of `error` over the largest of `beside`."""
     return float(np.abs(error).max(initial=0.0) / (np.abs(beside).max(initial=0.0) or 1.0))

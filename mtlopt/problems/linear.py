@@ -57,6 +57,17 @@ class LinearProblem(Problem):
         fill = self.tasks.n_tasks * min(self.tasks.n_features, self.tasks.n_observations) ** 2
         return super().model_size + int(per_row * self.tasks.n_observations) + fill
 
+    def rounding_in_correlation(self, a: Array) -> Array:
+        """Return, for each feature, how large Xᵀa may be and still count as zero."""
+        return 1e-12 * self._feature_sizes * np.sqrt(a @ a)
+
+    @cached_property
+    def _feature_sizes(self) -> Array:
+        design = self.tasks.design
+        X = design.matrix
+        squares = (X * X).sum(axis=0) if design.is_sparse else np.einsum("ij,ij->j", X, X)
+        return np.sqrt(squares * len(design.row) / X.shape[0])
+
     def _describe(self, **strengths: object) -> str:
         settings = {**strengths, "loss": self.loss, "intercept": self.intercept}
         listed = ", ".join(f"{name}={value!r}" for name, value in settings.items())

@@ -83,7 +83,19 @@ class SquaredLoss(Loss):
         return self.weights
 
 
-class MarginLoss(Loss):
+class BoxedLoss(Loss):
+    """A loss with bounded slopes, whose dual is confined to lower ≤ a ≤ upper."""
+
+    lower: Array
+    upper: Array
+    epsilon = 0.0
+
+    def allowed_dual(self, a: Array) -> Array:
+        a = np.minimum(np.maximum(a, self.lower), self.upper)
+        return shrink_to_zero_sum(self.tasks, a) if self.intercept else a
+
+
+class MarginLoss(BoxedLoss):
     """A loss of the margin y f for labels ±1. Its dual is confined to 0 ≤ y_i a_i ≤ s_i."""
 
     def __init__(self, tasks: Tasks, intercept: bool) -> None:
@@ -97,10 +109,7 @@ class MarginLoss(Loss):
             )
         self.positives = tasks.sum_by_task(self.weights * (self.y > 0))
         self.negatives = tasks.sum_by_task(self.weights * (self.y < 0))
-
-    def allowed_dual(self, a: Array) -> Array:
-        a = self.y * np.clip(self.y * a, 0.0, self.weights)
-        return shrink_to_zero_sum(self.tasks, a) if self.intercept else a
+        self.lower, self.upper = self.weights * np.minimum(self.y, 0.0), self.weights * np.maximum(self.y, 0.0)
 
 
 class LogisticLoss(MarginLoss):
@@ -147,6 +156,32 @@ class HingeLoss(MarginLoss):
 
     def dual_value(self, a: Array) -> float:
         return float(self.y @ a)
+
+
+class EpsilonInsensitiveLoss(BoxedLoss):
+    """max(0, |y − f| − ε)"""
+
+    def __init__(self, tasks: Tasks, intercept: bool, epsilon: float) -> None:
+        super().__init__(tasks, intercept)
+        self.lower, self.upper, self.epsilon = -self.weights, self.weights.copy(), epsilon
+
+    def value(self, fitted: Array) -> float:
+        return float(self.weights @ np.maximum(np.abs(self.y - fitted) - self.epsilon, 0.0))
+
+    def best_constants(self) -> Array:
+        """Take the middle of the weighted medians of the kinks y ± ε."""
+        kinks, task = np.r_[self.y - self.epsilon, self.y + self.epsilon], np.tile(self.tasks.task, 2)
+        order = np.lexsort((kinks, task))
+        totals = self.tasks.total_weights
+        passed, halves = np.cumsum(np.tile(self.weights, 2)[order]), 2 * np.cumsum(totals) - totals
+        ends = [np.searchsorted(passed, halves + side * 1e-9 * totals) for side in (-1, 1)]
+        return kinks[order[np.minimum(ends, len(order) - 1)]].mean(axis=0)
+
+    def dual_at(self, fitted: Array) -> Array:
+        return self.weights * np.sign(self.y - fitted) * (np.abs(self.y - fitted) > self.epsilon)
+
+    def dual_value(self, a: Array) -> float:
+        return float(self.y @ a - self.epsilon * np.abs(a).sum())
 
 
 def shrink_to_zero_sum(tasks: Tasks, a: Array) -> Array:

@@ -63,9 +63,39 @@ class L1Inf(RowNorm):
         return np.abs(G).sum(axis=1)
 
 
-NORMS: dict[str, type[MatrixNorm]] = {"l21": L21, "l1inf": L1Inf}
+class L1(RowNorm):
+    @staticmethod
+    def rows(W: Array) -> Array:
+        return np.abs(W).sum(axis=1)
+
+    @staticmethod
+    def dual_rows(G: Array) -> Array:
+        return np.abs(G).max(axis=1)
+
+
+class Trace(MatrixNorm):
+    def __call__(self, W: Array) -> float:
+        return trace_norm(W)
+
+    def dual(self, G: Array) -> float:
+        return spectral_norm(G)
+
+
+def trace_norm(W: Array) -> float:
+    return float(np.linalg.svd(W, compute_uv=False).sum()) if W.any() else 0.0
+
+
+def spectral_norm(G: Array) -> float:
+    """The smaller Gram matrix loses the small singular values, but not the largest."""
+    gram = G.T @ G if len(G) >= G.shape[1] else G @ G.T
+    return float(np.linalg.eigvalsh(gram).max(initial=0.0)) ** 0.5
+
+
+NORMS: dict[str, type[MatrixNorm]] = {"l21": L21, "l1inf": L1Inf, "l1": L1, "trace": Trace}
 
 
 def matrix_norm(norm: str, feature_weights: ArrayLike | None, n_features: int) -> MatrixNorm:
     kind = NORMS[checks.choice("norm", norm, NORMS)]
+    if kind is Trace and feature_weights is not None:
+        raise ValueError("feature_weights do not apply to the trace norm; scale the columns of X instead")
     return kind(checks.positive_array("feature_weights", feature_weights, (n_features,)))

@@ -5,7 +5,7 @@ from numpy.typing import ArrayLike
 
 from mtlopt import checks
 from mtlopt.arrays import Variables
-from mtlopt.problems.base import Comparison
+from mtlopt.problems.base import Comparison, semidefinite_size
 from mtlopt.problems.forms import Constrained, Form, Penalized, Squared
 from mtlopt.problems.linear import LinearCertificate, LinearProblem
 from mtlopt.problems.matrix_norms import matrix_norm
@@ -24,6 +24,10 @@ class NormProblem(LinearProblem):
         self.form, self.norm = form, norm
         self.norm_of = matrix_norm(norm, weights, tasks.n_features)
         self.feature_weights = self.norm_of.weights
+
+    @property
+    def model_size(self) -> int:
+        return super().model_size + (semidefinite_size(*self.shapes["W"]) if self.norm == "trace" else 0)
 
     def penalty(self, variables: Variables) -> float:
         return self.form.cost(self.norm_of(variables["W"]))
@@ -49,11 +53,12 @@ class NormPenalized(NormProblem):
 
     Args:
         tasks: the data.
-        norm: "l21" for Σ_j δ_j ‖W^j‖₂ or "l1inf" for Σ_j δ_j ‖W^j‖_∞, over the rows W^j of W.
+        norm: over the rows W^j of W, "l21" is Σ_j δ_j ‖W^j‖₂, "l1inf" is Σ_j δ_j ‖W^j‖_∞ and "l1" is
+            Σ_j δ_j ‖W^j‖₁. "trace" is the sum of the singular values.
         lam: the strength, positive. From `lam_max` upward, W is zero.
         loss: "squared", "logistic" or "hinge", summed over observations with their weights.
         intercept: whether each task has an unpenalised intercept.
-        feature_weights: δ, one positive number a feature; all 1 by default.
+        feature_weights: δ, one positive number a feature; all 1 by default. Not for the trace norm.
     """
 
     def __init__(

@@ -13,9 +13,6 @@ from mtlopt.arrays import Array
 from mtlopt.problems.linear import LinearProblem
 from mtlopt.tasks import Tasks
 
-# The sum counts as zero when its cosine with each feature is below this: rounding in a long sum.
-_BALANCED = 1e-12
-
 
 class PooledProblem(LinearProblem):
     losses = ("squared", "logistic")
@@ -33,7 +30,7 @@ class PooledProblem(LinearProblem):
             a = self.loss_term.allowed_dual(a)
             correlation = design.correlate(a)
             excess = correlation.sum(axis=1)
-            if (np.abs(excess) <= _BALANCED * self._feature_sizes * np.sqrt(a @ a)).all():
+            if (np.abs(excess) <= self.rounding_in_correlation(a)).all():
                 return a, correlation
             # A Newton step of the shared vector. The logistic curvature keeps `a` inside its box.
             h = weights if self.loss == "squared" else np.abs(a) * (1 - np.abs(a) / np.maximum(weights, 1e-300))
@@ -44,13 +41,6 @@ class PooledProblem(LinearProblem):
 
     def _task_means(self, weighted: Array, h: Array) -> Array:
         return self.tasks.sum_by_task(weighted) / np.maximum(self.tasks.sum_by_task(h), 1e-300)
-
-    @cached_property
-    def _feature_sizes(self) -> Array:
-        design = self.tasks.design
-        X = design.matrix
-        squares = (X * X).sum(axis=0) if design.is_sparse else np.einsum("ij,ij->j", X, X)
-        return np.sqrt(squares * len(design.row) / X.shape[0])
 
     @cached_property
     def _squared_loss_inverse(self) -> Array:

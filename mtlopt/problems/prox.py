@@ -5,7 +5,7 @@ from numpy.typing import ArrayLike
 
 from mtlopt import checks
 from mtlopt.arrays import Variables
-from mtlopt.problems.base import Certificate, Comparison, Problem, Shapes
+from mtlopt.problems.base import Certificate, Comparison, Problem, Shapes, semidefinite_size
 from mtlopt.problems.forms import Form, Penalized
 from mtlopt.problems.matrix_norms import L21, matrix_norm
 
@@ -32,8 +32,8 @@ class NormProx(Problem):
         self.norm, self.form = norm, form
         self.norm_of = matrix_norm(norm, feature_weights, len(self.V))
         self.is_euclidean = curvature is None
-        if not (self.is_euclidean or isinstance(form, Penalized)):
-            raise ValueError("curvature goes with the penalised form only")
+        if not (self.is_euclidean or (isinstance(form, Penalized) and norm != "trace")):
+            raise ValueError("curvature goes with a penalised row norm only")
         self.curvature = checks.positive_array("curvature", curvature, self.V.shape)
 
     @property
@@ -47,6 +47,10 @@ class NormProx(Problem):
     @property
     def baseline(self) -> float:
         return 0.5 * float(np.vdot(self.curvature, self.V**2))
+
+    @property
+    def model_size(self) -> int:
+        return super().model_size + (semidefinite_size(*self.V.shape) if self.norm == "trace" else 0)
 
     def objective(self, variables: Variables) -> float:
         W = variables["W"]

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from mtlopt import checks
-from mtlopt.arrays import Array, Variables
+from mtlopt.arrays import Variables
 from mtlopt.problems import pairs
 from mtlopt.problems.base import Certificate, Comparison, Problem, Shapes, relative_size
 

@@ -1,4 +1,4 @@
-"""Joint sparsity: a loss L(W, b) traded against a norm of W.
+"""Joint sparsity and low rank: a loss L(W, b) traded against a norm of W.
 
     NormPenalized     minimise L + lam ‖W‖                Chen 2009 (1), (12); Liu 2009 (9)
     NormConstrained   minimise L subject to ‖W‖ ≤ radius  Chen 2009 (19); Liu 2009 (13)
@@ -11,7 +11,7 @@ import cvxpy as cp
 
 from mtlopt.problems.norms import NormPenalized, NormProblem
 from mtlopt.reference.losses import intercepts, linear_loss
-from mtlopt.reference.matrix_norms import matrix_norm, regularised
+from mtlopt.reference.matrix_norms import matrix_norm, regularised, solver_for
 from mtlopt.reference.model import Forms, Model
 
 
@@ -21,7 +21,7 @@ def norm_model(problem: NormProblem) -> Model:
 
     loss = linear_loss(problem, W, b)
     size = matrix_norm(problem.norm, W, problem.feature_weights)
-    return Model(regularised(loss, size, problem.form), {"W": W, "b": b})
+    return Model(regularised(loss, size, problem.form), {"W": W, "b": b}, solver_for(problem.norm))
 
 
 def cone_model(problem: NormPenalized) -> Model:

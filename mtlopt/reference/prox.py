@@ -10,7 +10,7 @@ import cvxpy as cp
 import numpy as np
 
 from mtlopt.problems.prox import ConeProjection, NormProx
-from mtlopt.reference.matrix_norms import matrix_norm, regularised
+from mtlopt.reference.matrix_norms import matrix_norm, regularised, solver_for
 from mtlopt.reference.model import Forms, Model
 
 
@@ -19,7 +19,7 @@ def norm_prox_model(problem: NormProx) -> Model:
 
     distance = cp.sum_squares(cp.multiply(np.sqrt(problem.curvature), W - problem.V)) / 2
     size = matrix_norm(problem.norm, W, problem.norm_of.weights)
-    return Model(regularised(distance, size, problem.form), {"W": W})
+    return Model(regularised(distance, size, problem.form), {"W": W}, solver_for(problem.norm))
 
 
 def cone_projection_model(problem: ConeProjection) -> Model:

@@ -32,6 +32,13 @@ def norm_problem(norm, rng):
     ), description
 
 
+def sparse_low_rank(rng):
+    tasks, description, options = draw_setting(rng, LINEAR_LOSSES)
+    gamma = draw_share(rng) * (problems.lam_max(tasks, norm="l1", **options) or 1.0)
+    tau = min(0.01 / draw_share(rng), 100) * _coefficient_size(tasks) * (rng.random() > 0.05)
+    return problems.SparseLowRank(tasks, gamma=gamma, tau=tau, **options), description
+
+
 def _pull(tasks):
     """Return the scale of a strength that acts on one task's gradient."""
     return np.linalg.norm(tasks.design.correlate(tasks.weights * tasks.y), axis=0).max() or 1.0
@@ -57,8 +64,8 @@ def tree_sequence(rng):
     return problems.TreeSequence(np.round(u, rng.choice([0, 9])) * 10.0 ** rng.integers(-3, 4)), f"{u.shape}"
 
 
-FAMILIES = {norm: partial(norm_problem, norm) for norm in ("l21", "l1inf")}
-FAMILIES |= {"tat": task_tree, "tree-guided": tree_guided, "tree-qp": tree_sequence}
+FAMILIES = {norm: partial(norm_problem, norm) for norm in ("l21", "l1inf", "l1", "trace")}
+FAMILIES |= {"sparse-lowrank": sparse_low_rank, "tat": task_tree, "tree-guided": tree_guided, "tree-qp": tree_sequence}
 
 
 def draw(family, seed):

@@ -4,7 +4,7 @@ from abc import ABC, abstractmethod
 
 import numpy as np
 
-from mtlopt.arrays import Array
+from mtlopt.arrays import Array, row_products
 from mtlopt.fast.engines.cones import Cone, Orthant, SecondOrder
 
 
@@ -71,6 +71,39 @@ class BoxEpigraph(Epigraph):
         self.cone.follow(np.array([dt[:, None] - dW, dt[:, None] + dW]))
 
 
+class DiamondEpigraph(Epigraph):
+    """s_jt − W_jt ≥ 0 and s_jt + W_jt ≥ 0, with t_j = Σ_t s_jt. Minimised over Δs, nothing couples the tasks."""
+
+    cone: Orthant
+
+    def __init__(self, n_tasks: int, pulls: Array, product: float) -> None:
+        z = np.tile(pulls[:, None] / 2, (2, 1, n_tasks))
+        self.cone = Orthant(product / z, z)
+
+    @property
+    def heights(self) -> Array:
+        return 0.5 * self.cone.s.sum(axis=(0, 2))
+
+    def rescale(self) -> None:
+        self.cone.rescale()
+        upper, lower = self.cone.stiffness
+        self.compliance = 1.0 / (upper + lower)
+        self.stiffness, self.lean = 4.0 * upper * (lower * self.compliance), (upper - lower) * self.compliance
+        self.axis, self.give = np.zeros(upper.shape), np.ones(len(upper))
+        self.height_stiffness = 1.0 / self.compliance.sum(axis=1)
+
+    def forces(self) -> tuple[Array, Array]:
+        upper, lower = self.cone.z + self.cone.aim
+        lift = row_products(upper + lower, self.compliance) * self.height_stiffness
+        self.uneven_lift = upper + lower - lift[:, None]
+        return lift, lower - upper + self.lean * self.uneven_lift
+
+    def follow(self, dt: Array, dW: Array) -> None:
+        rise = (dt - row_products(self.lean, dW)) * self.height_stiffness
+        ds = self.lean * dW + self.compliance * (self.uneven_lift + rise[:, None])
+        self.cone.follow(np.array([ds - dW, ds + dW]))
+
+
 class RoundEpigraph(Epigraph):
     """‖W^j‖₂ ≤ t_j."""
 
@@ -101,4 +134,4 @@ class RoundEpigraph(Epigraph):
         self.cone.follow(np.column_stack([dt, dW]))
 
 
-EPIGRAPHS: dict[str, type[Epigraph]] = {"l21": RoundEpigraph, "l1inf": BoxEpigraph}
+EPIGRAPHS: dict[str, type[Epigraph]] = {"l21": RoundEpigraph, "l1inf": BoxEpigraph, "l1": DiamondEpigraph}

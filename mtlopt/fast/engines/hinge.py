@@ -4,6 +4,7 @@ import numpy as np
 
 from mtlopt.arrays import Array, Indices, Mask
 from mtlopt.designs import Design
+from mtlopt.fast.engines.compiled_design import compiled
 from mtlopt.fast.engines.cones import Orthant
 from mtlopt.fast.engines.grams import Grams, weighted_grams
 from mtlopt.fast.engines.interior import DataTerm, InteriorPoint
@@ -86,7 +87,7 @@ def _solve_on_rows(problem: NormProblem, run: Run, rows: Indices, inside: Mask) 
     """Iterate until the run is over or stuck; return every row's pull if rows outside should come in."""
     regulariser = Regulariser.of(problem)
     working = regulariser.on_rows(rows)
-    term = HingeTerm(problem, problem.tasks.design.columns(rows))
+    term = HingeTerm(problem, compiled(problem.tasks.design.columns(rows)))
     method = InteriorPoint(term, working)
     while run.advance():
         moved = method.step()

@@ -5,6 +5,7 @@ from scipy.special import expit
 
 from mtlopt.arrays import Array
 from mtlopt.designs import Design
+from mtlopt.fast.engines.compiled_design import compiled
 from mtlopt.fast.engines.quadratic import Curvature, Estimate, Quadratic
 from mtlopt.fast.linear import Point
 from mtlopt.problems.linear import LinearProblem
@@ -16,7 +17,7 @@ def curvature_at(problem: LinearProblem, design: Design, fitted: Array) -> Curva
     if problem.loss == "logistic":
         error = expit(-problem.tasks.y * fitted)
         weights = weights * (error * np.maximum(1.0 - error, 1e-6) + 1e-30)
-    return Curvature(design, weights, problem.intercept)
+    return Curvature(compiled(design), weights, problem.intercept)
 
 
 class LocalModel:

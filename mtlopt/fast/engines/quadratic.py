@@ -98,6 +98,11 @@ class Curvature:
             return self.grams.times(W)
         return self.design.correlate(self.weights * self.fitted_change(W))
 
+    def correlate(self, values: Array) -> Array:
+        """The adjoint of `fitted_change`."""
+        correlation = self.design.correlate(values)
+        return correlation - self.means * np.bincount(self.design.task, values) if self.centre else correlation
+
     def fitted_change(self, step: Array) -> Array:
         """Return how a step in W moves the fitted values, once the intercepts have followed it."""
         change = self.design.predict(step)

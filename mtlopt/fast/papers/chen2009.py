@@ -98,4 +98,14 @@ def _l1inf_subgradient(W: Array) -> Array:
     return np.sign(W) * largest / largest.sum(axis=1, keepdims=True)
 
 
-_NORM_SUBGRADIENTS = {"l21": _l21_subgradient, "l1inf": _l1inf_subgradient}
+def _trace_subgradient(W: Array) -> Array:
+    left, values, right = np.linalg.svd(W, full_matrices=False)
+    return (left * (values > 1e-12 * values[0])) @ right
+
+
+_NORM_SUBGRADIENTS: dict[str, Callable[[Array], Array]] = {
+    "l21": _l21_subgradient,
+    "l1inf": _l1inf_subgradient,
+    "l1": np.sign,
+    "trace": _trace_subgradient,
+}

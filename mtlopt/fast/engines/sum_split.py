@@ -1,0 +1,106 @@
+"""Splitting for a linear model whose W is a sum of parts, each with a penalty that has a proximal operator."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from mtlopt.arrays import Array, Variables
+from mtlopt.fast.engines.compiled_design import compiled
+from mtlopt.fast.engines.machines import linear_machines
+from mtlopt.fast.engines.resolvents import Resolvent, resolvent_for
+from mtlopt.fast.engines.smooth_split import SmoothSplit
+from mtlopt.fast.engines.splitting import Split, State, douglas_rachford
+from mtlopt.fast.run import Run
+from mtlopt.problems.linear import LinearProblem
+
+
+class Part(NamedTuple):
+    """A variable's name, its proximal operator prox(V, step), and a first guess of its step."""
+
+    name: str
+    prox: Callable[[Array, float], Array]
+    step: float
+
+
+class _SumSplit(Split):
+    """x has a row a part. The loss pulls all parts the same way, each as far as its step allows."""
+
+    problem: LinearProblem
+    parts: list[Part]
+    steps: Array
+
+    def _as_matrix(self, flat: Array) -> Array:
+        return flat.reshape(-1, self.problem.tasks.n_tasks)
+
+    def _total(self, z: Array) -> Array:
+        return self._as_matrix(z[0] if len(z) == 1 else z.sum(axis=0))
+
+    def _share_out(self, z: Array, pull: Array) -> Array:
+        return z + self.steps[:, None] * pull.ravel()
+
+    def penalty_prox(self, v: Array) -> Array:
+        terms = zip(self.parts, v, self.steps.tolist(), strict=True)
+        return np.array([part.prox(self._as_matrix(V), step).ravel() for part, V, step in terms])
+
+    def coefficients(self, state: State) -> Variables:
+        named = {part.name: self._as_matrix(value) for part, value in zip(self.parts, state.point, strict=True)}
+        return {**named, "W": self._total(state.point)}
+
+
+class _SmoothSumSplit(_SumSplit, SmoothSplit):
+    def __init__(self, problem: LinearProblem, run: Run, parts: list[Part]) -> None:
+        super().__init__(problem, run)
+        self.parts = parts
+        self.resolvent: Resolvent = resolvent_for(self.model.curvature)
+
+    def factorise(self) -> None:
+        if self.resolvent.curvature is not self.model.curvature:
+            self.resolvent = resolvent_for(self.model.curvature)
+        self.resolvent.use_step(float(self.steps.sum()))
+
+    def loss_prox(self, z: Array) -> Array:
+        rest = self._total(z) - self.point.W
+        move = self.resolvent.move(self.model.quadratic, rest)
+        self.W = self.point.W + move
+        return self._share_out(z, (move - rest) / self.resolvent.step)
+
+
+class _KinkedSumSplit(_SumSplit):
+    """For the hinge and the ε-insensitive loss, whose proximal step is a support vector machine a task."""
+
+    def __init__(self, problem: LinearProblem, run: Run, parts: list[Part]) -> None:
+        self.problem, self.run, self.parts = problem, run, parts
+        self.design = compiled(problem.tasks.design)
+        self.machines = linear_machines(problem.loss_term, run.certificate.dual["a"])
+
+    def use_steps(self, steps: Array) -> None:
+        self.steps, self.total_step = steps, float(steps.sum())
+
+    def loss_prox(self, z: Array) -> Array:
+        a = self.machines.solve(self.problem.tasks.y - self.design.predict(self._total(z)), self.total_step)
+        return self._share_out(z, self.design.correlate(a))
+
+    def check(self, state: State) -> bool:
+        self.run.offer({**self.coefficients(state), "b": self.machines.b})
+        self.run.offer_dual({"a": self.machines.a})
+        return False
+
+
+def solve_sum(problem: LinearProblem, run: Run, parts: list[Part]) -> None:
+    """Go on from the best point and the best dual point of `run`."""
+    is_smooth = problem.loss in ("squared", "logistic")
+    split = (_SmoothSumSplit if is_smooth else _KinkedSumSplit)(problem, run, parts)
+    point = np.array([run.variables[part.name].ravel() for part in parts])
+    pull = np.tile(problem.tasks.design.correlate(run.certificate.dual["a"]).ravel(), (len(parts), 1))
+    douglas_rachford(split, run, State(point, pull * point.any()), np.array([part.step for part in parts]))
+
+
+def natural_step(problem: LinearProblem) -> float:
+    """Return a step that moves the fitted values by about the size of the residuals."""
+    tasks, matrix = problem.tasks, problem.tasks.design.matrix
+    values = matrix.data if tasks.design.is_sparse else matrix
+    per_task = np.vdot(values, values) / matrix.shape[0] * tasks.total_weights.mean()
+    rank = min(tasks.n_features, tasks.n_observations / tasks.n_tasks)
+    spread = problem.baseline / tasks.total_weights.sum() if problem.loss == "epsilon_insensitive" else 1.0
+    return float((spread or 1.0) * rank / per_task) if per_task > 0 else 1.0

@@ -1,0 +1,60 @@
+"""Chen 2010: a gradient step, then soft thresholding of P and projection of Q onto the trace-norm ball."""
+
+import itertools
+
+import numpy as np
+
+from mtlopt.arrays import Array, Variables
+from mtlopt.fast.linear import offer_start
+from mtlopt.fast.papers.composite import Composite
+from mtlopt.fast.papers.proximal_gradient import exhaust, nesterov_momenta, proximal_gradient
+from mtlopt.fast.regulariser import Regulariser
+from mtlopt.fast.run import Run
+from mtlopt.problems.forms import Constrained, Penalized
+from mtlopt.problems.matrix_norms import L1, Trace
+from mtlopt.problems.sparse_low_rank import SparseLowRank
+
+
+def regularisers(problem: SparseLowRank) -> tuple[Regulariser, Regulariser]:
+    ones = np.ones(problem.tasks.n_features)
+    return Regulariser("l1", L1(ones), Penalized(problem.gamma)), Regulariser("trace", Trace(ones), Constrained(problem.tau))
+
+
+def begin(problem: SparseLowRank, run: Run, start: Variables | None) -> None:
+    if start is not None:
+        Q = regularisers(problem)[1].feasible(start["Q"])
+        start = {**start, "Q": Q, "W": start["P"] + Q}
+    offer_start(problem, run, start)
+
+
+class _SumComposite(Composite):
+    """x = (P, Q, b)."""
+
+    def __init__(self, problem: SparseLowRank, run: Run, start: Variables | None) -> None:
+        super().__init__(problem, run)
+        self.sparse, self.low_rank = regularisers(problem)
+        begin(problem, run, start)
+        self.start = self.at(np.concatenate([run.variables[name].ravel() for name in "PQb"]))
+
+    def variables(self, x: Array) -> Variables:
+        P, Q = x[: -self.T].reshape(2, -1, self.T)
+        return {"P": P, "Q": Q, "W": P + Q, "b": x[-self.T :]}
+
+    def pull_back(self, gradient: Array) -> Array:
+        return np.tile(gradient.ravel(), 2)
+
+    def prox(self, x: Array, step: float) -> Array:
+        P, Q = x[: -self.T].reshape(2, -1, self.T)
+        return np.concatenate([self.sparse.prox(P, step).ravel(), self.low_rank.prox(Q, step).ravel(), x[-self.T :]])
+
+
+def projected_gradient(problem: SparseLowRank, run: Run, start: Variables | None, *, lipschitz: float | None = None) -> None:
+    """Algorithm 1."""
+    composite = _SumComposite(problem, run, start)
+    exhaust(proximal_gradient(composite, composite.start, itertools.repeat(0.0), lipschitz))
+
+
+def accelerated_gradient(problem: SparseLowRank, run: Run, start: Variables | None, *, lipschitz: float | None = None) -> None:
+    """Algorithm 2."""
+    composite = _SumComposite(problem, run, start)
+    exhaust(proximal_gradient(composite, composite.start, nesterov_momenta(), lipschitz))

@@ -1,0 +1,60 @@
+"""Sparse + low-rank coefficients (Chen 2010)."""
+
+import numpy as np
+
+from mtlopt import checks
+from mtlopt.arrays import Variables
+from mtlopt.problems.base import Shapes, relative_size, semidefinite_size
+from mtlopt.problems.forms import Constrained, Penalized
+from mtlopt.problems.linear import LinearCertificate, LinearProblem
+from mtlopt.problems.matrix_norms import spectral_norm, trace_norm
+from mtlopt.tasks import Tasks
+
+
+class SparseLowRank(LinearProblem):
+    """Minimise L(P + Q) + gamma ‖P‖₁ subject to ‖Q‖_* ≤ tau. The split of W into P and Q need not be unique.
+
+    Args:
+        tasks: the data.
+        gamma: the price of the sparse part P, non-negative.
+        tau: the largest sum of singular values of the low-rank part Q, non-negative.
+        loss: "squared", "logistic" or "hinge".
+        intercept: whether each task has an unpenalised intercept.
+    """
+
+    family = "sparse_low_rank"
+
+    def __init__(self, tasks: Tasks, *, gamma: float, tau: float, loss: str = "squared", intercept: bool = False) -> None:
+        super().__init__(tasks, loss, intercept)
+        self.gamma = checks.positive_number("gamma", gamma, or_zero=True)
+        self.tau = checks.positive_number("tau", tau, or_zero=True)
+
+    @property
+    def shapes(self) -> Shapes:
+        return {"P": super().shapes["W"], "Q": super().shapes["W"], **super().shapes}
+
+    @property
+    def model_size(self) -> int:
+        return super().model_size + semidefinite_size(*self.shapes["W"])
+
+    def penalty(self, variables: Variables) -> float:
+        return self.gamma * float(np.abs(variables["P"]).sum())
+
+    def violation(self, variables: Variables) -> float:
+        total = variables["P"] + variables["Q"]
+        outside = Constrained(self.tau).violation(trace_norm(variables["Q"]))
+        return max(super().violation(variables), outside, relative_size(total - variables["W"], total))
+
+    def certify(self, dual: Variables) -> LinearCertificate:
+        """Maximise dual_value(a) − tau σ_max(Xᵀa) subject to |Xᵀa| ≤ gamma."""
+        a = self.loss_term.allowed_dual(dual["a"])
+        correlation = self.tasks.design.correlate(a)
+        shrinkage = Penalized(self.gamma).dual_shrinkage(float(np.abs(correlation).max()))
+        if self.gamma == 0 and (np.abs(correlation).max(axis=1) <= self.rounding_in_correlation(a)).all():
+            shrinkage = 1.0
+        a = shrinkage * a
+        bound = self.loss_term.dual_value(a) - self.tau * shrinkage * spectral_norm(correlation)
+        return LinearCertificate(bound, {"a": a}, correlation)
+
+    def __repr__(self) -> str:
+        return self._describe(gamma=self.gamma, tau=self.tau)
