@@ -9,7 +9,17 @@ from types import ModuleType
 from mtlopt.solution import ConvergenceWarning, Solution
 from mtlopt.tasks import Tasks
 
-__all__ = ["ConvergenceWarning", "Solution", "Tasks", "datasets", "fast", "problems", "reference", "trees"]
+__all__ = [
+    "ConvergenceWarning",
+    "Solution",
+    "Tasks",
+    "datasets",
+    "fast",
+    "kernels",
+    "problems",
+    "reference",
+    "trees",
+]
 
 
 def __getattr__(name: str) -> ModuleType:

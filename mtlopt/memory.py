@@ -22,5 +22,7 @@ def installed_bytes() -> float:
 def require_room(numbers: float, what: str, advice: str) -> None:
     """Raise a ValueError unless so many float64 numbers fit comfortably."""
     if 8 * numbers > 0.8 * installed_bytes():
-        sizes = f"{8 * numbers / 1e9:,.1f} GB of memory, and this machine has {installed_bytes() / 1e9:,.1f} GB"
+        sizes = (
+            f"{8 * numbers / 1e9:,.1f} GB of memory, and this machine has {installed_bytes() / 1e9:,.1f} GB"
+        )
         raise ValueError(f"{what} would need about {sizes}; {advice}")

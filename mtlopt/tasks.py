@@ -29,7 +29,7 @@ class Tasks:
         X = checks.design_matrix("X", X)
         if X.shape[0] == 0:
             raise ValueError("X has no rows")
-        labels, index = _index_labels(task, X.shape[0])
+        labels, index = index_labels(task, X.shape[0])
         y = checks.shaped_array("y", y, (X.shape[0],))
         if weights is not None:
             weights = _non_negative("weights", checks.shaped_array("weights", weights, y.shape))
@@ -107,6 +107,10 @@ class Tasks:
     def sum_by_task(self, values: Array) -> Array:
         return np.bincount(self.task, values, minlength=self.n_tasks).astype(np.float64, copy=False)
 
+    def positions(self, task: ArrayLike, n_rows: int) -> Indices:
+        """Return the column of W for each of `n_rows` task labels."""
+        return label_positions(self.labels, task, n_rows)
+
     def name_task(self, t: int | np.integer) -> str:
         """Name a task as the caller knows it, for messages."""
         return f"task {self.labels.tolist()[t]!r}"
@@ -115,11 +119,36 @@ class Tasks:
         return f"Tasks({self.n_tasks} tasks, {self.n_features} features, {self.n_observations} observations)"
 
 
+def require_tasks(tasks: Any) -> Tasks:
+    if not isinstance(tasks, Tasks):
+        raise ValueError(f"tasks must be a mtlopt.Tasks, got {type(tasks).__name__}")
+    return tasks
+
+
+def assemble(design: Design, y: Array, weights: Array, labels: np.ndarray) -> Tasks:
+    """Return tasks from parts that have already been checked."""
+    return Tasks.__new__(Tasks)._store(design, y, weights, labels)
+
+
+def redesigned(tasks: Tasks, design: Design, weight_factor: float = 1.0) -> Tasks:
+    """Return the same observations with other features."""
+    return assemble(design, tasks.y, weight_factor * tasks.weights, tasks.labels)
+
+
 def _length(name: str, items: Any) -> int:
     try:
         return len(items)
     except TypeError:
         raise ValueError(f"{name} must be a list with one entry a task, got {type(items).__name__}") from None
+
+
+def label_positions(known: np.ndarray, task: ArrayLike, n_rows: int) -> Indices:
+    labels, index = index_labels(task, n_rows)
+    positions = {label: t for t, label in enumerate(known.tolist())}
+    for m, label in enumerate(labels.tolist()):
+        if label not in positions:
+            raise ValueError(f"task {label!r}, at row {np.argmax(index == m)}, was not in the training data")
+    return np.array([positions[label] for label in labels.tolist()], dtype=np.intp)[index]
 
 
 def _stack_plain_arrays(Xs: Sequence[Any], ys: Sequence[Any]) -> tuple[Matrix, Array, list[int]] | None:
@@ -147,7 +176,7 @@ def _stack_one_by_one(Xs: Sequence[Any], ys: Sequence[Any]) -> tuple[Matrix, Arr
     return sparse.vstack([sparse.csr_array(X) for X in designs], format="csr"), y, sizes
 
 
-def _index_labels(task: ArrayLike, n_rows: int) -> tuple[np.ndarray, Indices]:
+def index_labels(task: ArrayLike, n_rows: int) -> tuple[np.ndarray, Indices]:
     labels = np.asarray(task)
     if labels.shape != (n_rows,):
         raise ValueError(f"task must have shape ({n_rows},), one label for each row of X, got {labels.shape}")

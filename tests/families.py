@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from mtlopt import problems
+from mtlopt import kernels, problems
 
 # Each takes tasks, then `unit`: the factor by which the targets of a squared loss were scaled.
 LINEAR = {
@@ -13,7 +13,29 @@ LINEAR = {
     ),
     "l21-squared": lambda tasks, unit=1.0, **options: problems.NormSquared(tasks, lam=2.0, **options),
 }
-ALL = {**LINEAR}
+LINEAR |= {
+    "l1": lambda tasks, unit=1.0, **options: problems.NormPenalized(
+        tasks, norm="l1", lam=2.0 * unit, **options
+    ),
+    "trace": lambda tasks, unit=1.0, **options: problems.NormPenalized(
+        tasks, norm="trace", lam=5.0 * unit, **options
+    ),
+    "sparse-lowrank": lambda tasks, unit=1.0, **options: problems.SparseLowRank(
+        tasks, gamma=2.0 * unit, tau=unit, **options
+    ),
+    "tat": lambda tasks, unit=1.0, **options: problems.TaskTree(
+        tasks, lams=[2.0 * unit, 4.0 * unit], **options
+    ),
+    "tree-guided": lambda tasks, unit=1.0, **options: problems.TreeGuided(
+        tasks, groups=np.tril(np.ones((tasks.n_tasks,) * 2))[:2], lam=3.0 * unit, **options
+    ),
+}
+BANK = [kernels.Linear(normalise=True), kernels.Gaussian(0.1), kernels.Gaussian(0.5, features=[0])]
+ALL = {
+    **LINEAR,
+    "mk-mtfl": lambda tasks, unit=1.0, **options: problems.MKMTFL(tasks, kernels=BANK, p=4, **options),
+    "mk-mtsfl": lambda tasks, unit=1.0, **options: problems.MKMTSFL(tasks, kernels=BANK, q=1.5, **options),
+}
 
 each_linear_family = pytest.mark.parametrize("make", LINEAR.values(), ids=LINEAR)
 each_family = pytest.mark.parametrize("make", ALL.values(), ids=ALL)

@@ -96,7 +96,12 @@ def test_nothing_to_learn_gives_exact_zeros(make, x_scale, y_scale, y_shift):
         make(Tasks.from_shared(x_scale * X, y_scale * Y + y_shift), intercept=bool(y_shift))
     )
     assert solution.status == "optimal"
-    assert not any(value.any() for name, value in solution.variables.items() if name != "b")
+    # A Gaussian kernel sees a constant even in X = 0.
+    assert not any(
+        value[: 1 if x_scale == 0 and name == "coef" else None].any()
+        for name, value in solution.variables.items()
+        if name != "b"
+    )
 
 
 @each_family

@@ -24,3 +24,10 @@ def find(name, instance_name):
 def assert_passes(result):
     judgement = result.judgement
     assert judgement.verdict == "pass", judgement.failures + judgement.remarks
+
+
+def rebuilt(problem, kind, **strength):
+    options = {name: getattr(problem, name) for name in ("norm", "loss", "intercept", "feature_weights")}
+    if problem.norm == "trace":
+        del options["feature_weights"]
+    return kind(problem.tasks, **options, **strength)

@@ -7,12 +7,7 @@ import pytest
 from mtlopt import fast
 from mtlopt.problems import NormConstrained, NormPenalized
 from mtlopt.validate.timing import timed
-from validation.bank import assert_passes, find, trials
-
-
-def rebuilt(problem, kind, **strength):
-    options = {name: getattr(problem, name) for name in ("norm", "loss", "intercept", "feature_weights")}
-    return kind(problem.tasks, **options, **strength)
+from validation.bank import assert_passes, find, rebuilt, trials
 
 
 def assert_caught(trial, candidate, check):

@@ -28,3 +28,8 @@ def test_letter():
     letter = datasets.load_letter(rows_per_task=60)
     assert (letter.n_tasks, letter.n_observations, letter.n_features) == (8, 480, 128)
     check_all("l1inf", letter)
+
+
+def test_all_of_scene_is_certified():
+    for instance in CATALOGUE["sparse-lowrank"].instances(Settings(data=datasets.load_scene()))[:1]:
+        assert Trial("sparse-lowrank", instance).check().judgement.verdict == "certified"

@@ -94,7 +94,9 @@ def make_sparse_low_rank(
         checks.positive_integer(name, size)
     rng = np.random.default_rng(seed)
     Q = rng.standard_normal((n_features, rank)) @ rng.standard_normal((rank, n_tasks)) / np.sqrt(rank)
-    P = rng.choice([-4.0, 4.0], Q.shape) * (rng.random(Q.shape) < checks.positive_number("density", density, or_zero=True))
+    P = rng.choice([-4.0, 4.0], Q.shape) * (
+        rng.random(Q.shape) < checks.positive_number("density", density, or_zero=True)
+    )
     return observe(rng, P + Q, n_rows, layout, classify, weighted), P, Q
 
 
@@ -110,7 +112,12 @@ def make_task_tree(
         `n_samples` independent samples of the tasks, the true W, and each task's node in each layer as
         height × T labels, from the root down.
     """
-    for name, size in {"height": height, "n_rows": n_rows, "n_features": n_features, "n_samples": n_samples}.items():
+    for name, size in {
+        "height": height,
+        "n_rows": n_rows,
+        "n_features": n_features,
+        "n_samples": n_samples,
+    }.items():
         checks.positive_integer(name, size)
     if height > 16:
         raise ValueError(f"height is {height}, which would make 2^{height - 1} tasks")

@@ -60,6 +60,9 @@ class Regulariser:
             return W
         sizes, pulls = self.row_sizes(W)[:, None], self.row_pulls(correlation)[:, None]
         if self.name == "l1":
-            sizes, pulls = np.abs(W) * self.norm.weights[:, None], np.abs(correlation) / self.norm.weights[:, None]
+            sizes, pulls = (
+                np.abs(W) * self.norm.weights[:, None],
+                np.abs(correlation) / self.norm.weights[:, None],
+            )
         strength = self.form.lam if isinstance(self.form, Penalized) else pulls.max()
         return W * (sizes * strength >= sizes.sum() * (strength - pulls))

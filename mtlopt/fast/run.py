@@ -8,7 +8,7 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from mtlopt.arrays import Variables
+from mtlopt.arrays import Array, Variables
 from mtlopt.problems.base import Certificate, Problem
 from mtlopt.solution import Checkpoint, Solution
 
@@ -35,7 +35,7 @@ class Run:
             objective = self.problem.objective(variables)
         if objective <= self.objective:
             self.objective = objective
-            self.variables = {name: value.copy() for name, value in variables.items()}
+            self.variables = {name: _own(value) for name, value in variables.items()}
             self._record()
         return objective
 
@@ -59,6 +59,20 @@ class Run:
         if self.certificate.lower_bound < 0:
             zeros = {name: np.zeros(shape) for name, shape in self.problem.dual_shapes.items()}
             self.certificate = Certificate(0.0, zeros)
+
+    def delegate(self, problem: Problem) -> "Run":
+        """Return a run under the same limits, for a problem with the same objective in other variables."""
+        inner = Run(problem, self.tol, self.max_iter, None)
+        inner.began, inner.deadline, inner.n_iter = self.began, self.deadline, self.n_iter
+        if self.certificate.dual and problem.dual_shapes == self.problem.dual_shapes:
+            inner.offer_dual(self.certificate.dual)
+        return inner
+
+    def absorb(self, inner: "Run", variables: Variables, dual: Variables) -> None:
+        """Take over a delegate's count and history, and judge its best points in this problem's own terms."""
+        self.n_iter, self.history = inner.n_iter, list(inner.history)
+        self.offer(variables)
+        self.offer_dual(dual)
 
     def _record(self) -> None:
         if self.history and self.history[-1].iteration == self.n_iter:
@@ -112,6 +126,11 @@ class Run:
             history=tuple(self.history),
             solver=method,
         )
+
+
+def _own(value: Array) -> Array:
+    """Return a C-ordered array that is no view of a solver's state. Solvers never write to what they offer."""
+    return value if value.flags.owndata and value.flags.c_contiguous and value.size > 10**6 else value.copy()
 
 
 @dataclass(frozen=True)

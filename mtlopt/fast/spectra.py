@@ -8,7 +8,9 @@ from scipy.linalg import lapack
 from mtlopt.arrays import Array
 
 
-def shrink_singular_values(matrices: list[Array], shrink: Callable[[list[Array]], list[Array]]) -> list[Array]:
+def shrink_singular_values(
+    matrices: list[Array], shrink: Callable[[list[Array]], list[Array]]
+) -> list[Array]:
     """`shrink` gets each matrix's singular values, largest first, and returns smaller ones."""
     tall = [V if len(V) >= V.shape[1] else V.T for V in matrices]
     for decompose in (_by_gram_matrix, _by_svd):
@@ -16,7 +18,10 @@ def shrink_singular_values(matrices: list[Array], shrink: Callable[[list[Array]]
         shrunk = shrink([values for values, _ in spectra])
         ranks = [np.count_nonzero(sizes) for sizes in shrunk]
         # Squaring loses the small values, which matters only if some of them are kept.
-        if all(not rank or values[rank - 1] > 1e-3 * values[0] for rank, (values, _) in zip(ranks, spectra, strict=True)):
+        if all(
+            not rank or values[rank - 1] > 1e-3 * values[0]
+            for rank, (values, _) in zip(ranks, spectra, strict=True)
+        ):
             break
     results = []
     for given, V, (values, vectors), sizes, rank in zip(matrices, tall, spectra, shrunk, ranks, strict=True):

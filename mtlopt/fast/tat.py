@@ -1,5 +1,7 @@
 """The methods for the task tree model. The tuned one solves the convex problem that it collapses to."""
 
+from functools import partial
+
 import numpy as np
 
 from mtlopt.arrays import Array, Indices, Variables
@@ -8,6 +10,7 @@ from mtlopt.fast.engines.tree_split import TreeSplit
 from mtlopt.fast.jit import kernel
 from mtlopt.fast.linear import offer_start
 from mtlopt.fast.papers import han2015
+from mtlopt.fast.row_span import solve_in_row_span
 from mtlopt.fast.run import Method, Methods, Run
 from mtlopt.fast.shrinkage import shrink_rows
 from mtlopt.problems import pairs
@@ -70,7 +73,7 @@ def _in_bottom_layer(problem: TaskTree, W: Array) -> Variables:
     return {"layers": layers, "W": W}
 
 
-def _auto(problem: TaskTree, run: Run, start: Variables | None) -> None:
+def _solve(problem: TaskTree, run: Run, start: Variables | None) -> None:
     offer_start(problem, run, start and {**start, **_in_bottom_layer(problem, start["W"])})
     if run.is_over:
         return
@@ -78,6 +81,11 @@ def _auto(problem: TaskTree, run: Run, start: Variables | None) -> None:
     apart, pull = pairs.differences(run.variables["W"]), run.certificate.dual["Z"]
     steps = np.array([split.typical_distance() / problem.lams[0]])
     douglas_rachford(split, run, State(apart.reshape(1, -1), pull.reshape(1, -1)), steps)
+
+
+def _auto(problem: TaskTree, run: Run, start: Variables | None) -> None:
+    restate = partial(TaskTree, lams=problem.lams, loss=problem.loss, intercept=problem.intercept)
+    solve_in_row_span(problem, run, start, _solve, restate)
 
 
 def methods(problem: TaskTree) -> Methods:

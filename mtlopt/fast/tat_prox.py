@@ -85,7 +85,9 @@ class Admm:
         apart = np.array([pairs.differences(layer) for layer in layers])
         self.state = np.array([apart, 0.0 * apart, 0.0 * apart])
 
-    def settle(self, V: Array, lams: Array, accuracy: float, most_steps: int, signs: Array | None = None) -> int:
+    def settle(
+        self, V: Array, lams: Array, accuracy: float, most_steps: int, signs: Array | None = None
+    ) -> int:
         """With `signs`, (H − 1) × pairs × d, the problem is convex. Returns `most_steps` unless it has settled."""
         by_task, n_entries = V.transpose(0, 2, 1).copy(), self.state[0, 0].size
         fixed = np.empty((n_entries, 0)) if signs is None else signs.reshape(-1, n_entries).T.copy()

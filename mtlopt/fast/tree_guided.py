@@ -1,11 +1,14 @@
 """The tuned solver for tasks on a given tree. Each node has a step size of its own."""
 
+from functools import partial
+
 import numpy as np
 
 from mtlopt.arrays import Array, Variables
 from mtlopt.fast.engines.splitting import State, douglas_rachford
 from mtlopt.fast.engines.tree_split import TreeSplit
 from mtlopt.fast.linear import offer_start
+from mtlopt.fast.row_span import solve_in_row_span
 from mtlopt.fast.run import Method, Methods, Run
 from mtlopt.fast.shrinkage import shrink_rows
 from mtlopt.problems.tree_guided import TreeGuided
@@ -46,7 +49,7 @@ def _centre_root(problem: TreeGuided, run: Run) -> None:
         run.prefer({**run.variables, **_assemble(problem, root + middle, U)})
 
 
-def _auto(problem: TreeGuided, run: Run, start: Variables | None) -> None:
+def _solve(problem: TreeGuided, run: Run, start: Variables | None) -> None:
     offer_start(problem, run, start and {**start, **_assemble(problem, start["root"], start["U"])})
     if run.is_over:
         return
@@ -57,6 +60,13 @@ def _auto(problem: TreeGuided, run: Run, start: Variables | None) -> None:
     steps = np.full(len(U), 0.5 * split.typical_distance() / problem.lam)
     douglas_rachford(split, run, State(U, pull * U.any()), steps)
     _centre_root(problem, run)
+
+
+def _auto(problem: TreeGuided, run: Run, start: Variables | None) -> None:
+    restate = partial(
+        TreeGuided, groups=problem.groups, lam=problem.lam, loss=problem.loss, intercept=problem.intercept
+    )
+    solve_in_row_span(problem, run, start, _solve, restate)
 
 
 def methods(problem: TreeGuided) -> Methods:

@@ -27,7 +27,9 @@ class Hierarchy(NamedTuple):
         matrix = checks.finite_array("groups", groups, ndim=2).copy()
         V, T = matrix.shape
         if (n_tasks or T) != T or not matrix.size:
-            raise ValueError(f"groups must have shape (nodes, {n_tasks or 'tasks'}), a column a task, got {(V, T)}")
+            raise ValueError(
+                f"groups must have shape (nodes, {n_tasks or 'tasks'}), a column a task, got {(V, T)}"
+            )
         for v, t in np.argwhere((matrix != 0) & (matrix != 1)):
             raise ValueError(f"groups must hold only 0 and 1, but groups[{v}, {t}] is {matrix[v, t]:g}")
         order = np.argsort(-matrix.sum(axis=1), kind="stable")
@@ -39,6 +41,8 @@ class Hierarchy(NamedTuple):
             above = np.unique(homes[members])
             if len(above) > 1:
                 other = next(u for u in above if u < V and (matrix[v] > matrix[u]).any())
-                raise ValueError(f"groups must form a tree, but rows {other} and {v} overlap without being nested")
+                raise ValueError(
+                    f"groups must form a tree, but rows {other} and {v} overlap without being nested"
+                )
             parents[v], homes[members] = above[0], v
         return cls(checks.read_only(matrix), order, parents, homes)

@@ -10,8 +10,8 @@ import numpy as np
 from mtlopt import checks
 from mtlopt.arrays import Array, Variables
 from mtlopt.problems.base import Certificate, Comparison, Problem, Shapes
-from mtlopt.problems.losses import LOSSES
-from mtlopt.tasks import Tasks
+from mtlopt.problems.losses import make_loss
+from mtlopt.tasks import Tasks, require_tasks
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,13 +26,11 @@ class LinearProblem(Problem):
 
     losses: ClassVar[tuple[str, ...]] = ("squared", "logistic", "hinge")
 
-    def __init__(self, tasks: Tasks, loss: str, intercept: bool) -> None:
-        if not isinstance(tasks, Tasks):
-            raise ValueError(f"tasks must be a mtlopt.Tasks, got {type(tasks).__name__}")
-        self.tasks = tasks
+    def __init__(self, tasks: Tasks, loss: str, intercept: bool, epsilon: float = 0.0) -> None:
+        self.tasks = require_tasks(tasks)
         self.loss = checks.choice("loss", loss, self.losses)
         self.intercept = checks.flag("intercept", intercept)
-        self.loss_term = LOSSES[self.loss](tasks, self.intercept)
+        self.loss_term = make_loss(self.loss, tasks, self.intercept, epsilon)
 
     @abstractmethod
     def penalty(self, variables: Variables) -> float:

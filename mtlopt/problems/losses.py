@@ -16,6 +16,8 @@ from mtlopt.tasks import Tasks
 class Loss(ABC):
     """A loss on the observations of `tasks`, with or without a free intercept in each task."""
 
+    epsilon = 0.0
+
     def __init__(self, tasks: Tasks, intercept: bool) -> None:
         self.tasks, self.intercept = tasks, intercept
         self.y, self.weights = tasks.y, tasks.weights
@@ -88,7 +90,6 @@ class BoxedLoss(Loss):
 
     lower: Array
     upper: Array
-    epsilon = 0.0
 
     def allowed_dual(self, a: Array) -> Array:
         a = np.minimum(np.maximum(a, self.lower), self.upper)
@@ -109,7 +110,10 @@ class MarginLoss(BoxedLoss):
             )
         self.positives = tasks.sum_by_task(self.weights * (self.y > 0))
         self.negatives = tasks.sum_by_task(self.weights * (self.y < 0))
-        self.lower, self.upper = self.weights * np.minimum(self.y, 0.0), self.weights * np.maximum(self.y, 0.0)
+        self.lower, self.upper = (
+            self.weights * np.minimum(self.y, 0.0),
+            self.weights * np.maximum(self.y, 0.0),
+        )
 
 
 class LogisticLoss(MarginLoss):
@@ -195,4 +199,8 @@ def _per_weight(values: Array, weights: Array) -> Array:
     return np.divide(values, weights, out=np.zeros(len(values)), where=weights > 0)
 
 
-LOSSES: dict[str, type[Loss]] = {"squared": SquaredLoss, "logistic": LogisticLoss, "hinge": HingeLoss}
+def make_loss(name: str, tasks: Tasks, intercept: bool, epsilon: float) -> Loss:
+    if name == "epsilon_insensitive":
+        return EpsilonInsensitiveLoss(tasks, intercept, epsilon)
+    kinds: dict[str, type[Loss]] = {"squared": SquaredLoss, "logistic": LogisticLoss, "hinge": HingeLoss}
+    return kinds[name](tasks, intercept)

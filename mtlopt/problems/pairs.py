@@ -54,5 +54,7 @@ def layer_strengths(lams: Any) -> Array:
         raise ValueError("lams is empty: give one strength a layer, from the bottom layer up")
     checks.positive_array("lams", values, values.shape)
     for h in np.flatnonzero(np.diff(values) < 0):
-        raise ValueError(f"lams must not decrease, but lams[{h}] is {values[h]:g} and the next is {values[h + 1]:g}")
+        raise ValueError(
+            f"lams must not decrease, but lams[{h}] is {values[h]:g} and the next is {values[h + 1]:g}"
+        )
     return values.copy()

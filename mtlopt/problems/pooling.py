@@ -10,6 +10,7 @@ from scipy.linalg import lapack
 
 from mtlopt import memory
 from mtlopt.arrays import Array
+from mtlopt.designs import dense
 from mtlopt.problems.linear import LinearProblem
 from mtlopt.tasks import Tasks
 
@@ -20,8 +21,10 @@ class PooledProblem(LinearProblem):
     def __init__(self, tasks: Tasks, loss: str, intercept: bool) -> None:
         super().__init__(tasks, loss, intercept)
         rank, T = min(tasks.design.matrix.shape), tasks.n_tasks
-        numbers = 6 * T * rank**2 + 4 * tasks.n_features**2
-        memory.require_room(numbers, f"a tree of {T} tasks on {tasks.n_features} features", "use fewer features")
+        numbers = 6 * T * rank**2 + 4 * tasks.n_features * rank
+        memory.require_room(
+            numbers, f"a tree of {T} tasks on {tasks.n_features} features", "use fewer features"
+        )
 
     def balanced_dual(self, a: Array) -> tuple[Array, Array]:
         """Return a nearby allowed `a` whose correlation Xᵀa sums to zero over the tasks, and that correlation."""
@@ -33,8 +36,16 @@ class PooledProblem(LinearProblem):
             if (np.abs(excess) <= self.rounding_in_correlation(a)).all():
                 return a, correlation
             # A Newton step of the shared vector. The logistic curvature keeps `a` inside its box.
-            h = weights if self.loss == "squared" else np.abs(a) * (1 - np.abs(a) / np.maximum(weights, 1e-300))
-            step = (self._squared_loss_inverse if self.loss == "squared" else self._pooled_inverse(h)) @ excess
+            h = (
+                weights
+                if self.loss == "squared"
+                else np.abs(a) * (1 - np.abs(a) / np.maximum(weights, 1e-300))
+            )
+            if design.matrix.shape[1] > 4000:
+                break  # Too wide to repair. The solvers' own dual points need no repair.
+            step = (
+                self._squared_loss_inverse if self.loss == "squared" else self._pooled_inverse(h)
+            ) @ excess
             change = design.predict(np.repeat(step[:, None], design.n_tasks, axis=1))
             a = a - h * (change - self._task_means(h * change, h)[design.task] if self.intercept else change)
         return np.zeros(len(a)), np.zeros(correlation.shape)
@@ -49,8 +60,7 @@ class PooledProblem(LinearProblem):
     def _pooled_inverse(self, h: Array) -> Array:
         design = self.tasks.design
         X, row_weights = design.matrix, np.bincount(design.row, h, minlength=design.matrix.shape[0])
-        gram = X.T @ (X * row_weights[:, None])
-        gram = gram.toarray() if design.is_sparse else gram
+        gram = dense(X.T @ (X * row_weights[:, None]))
         sizes = np.diagonal(gram).copy()
         if self.intercept:
             sums = design.correlate(h)

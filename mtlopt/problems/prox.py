@@ -7,7 +7,7 @@ from mtlopt import checks
 from mtlopt.arrays import Variables
 from mtlopt.problems.base import Certificate, Comparison, Problem, Shapes, semidefinite_size
 from mtlopt.problems.forms import Form, Penalized
-from mtlopt.problems.matrix_norms import L21, matrix_norm
+from mtlopt.problems.matrix_norms import L21, MatrixNorm, matrix_norm
 
 
 class NormProx(Problem):
@@ -30,11 +30,14 @@ class NormProx(Problem):
     ) -> None:
         self.V = checks.finite_array("V", V, ndim=2)
         self.norm, self.form = norm, form
-        self.norm_of = matrix_norm(norm, feature_weights, len(self.V))
+        self.norm_of = self._norm(feature_weights)
         self.is_euclidean = curvature is None
         if not (self.is_euclidean or (isinstance(form, Penalized) and norm != "trace")):
             raise ValueError("curvature goes with a penalised row norm only")
         self.curvature = checks.positive_array("curvature", curvature, self.V.shape)
+
+    def _norm(self, feature_weights: ArrayLike | None) -> MatrixNorm:
+        return matrix_norm(self.norm, feature_weights, len(self.V))
 
     @property
     def shapes(self) -> Shapes:

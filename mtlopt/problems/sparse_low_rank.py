@@ -24,7 +24,9 @@ class SparseLowRank(LinearProblem):
 
     family = "sparse_low_rank"
 
-    def __init__(self, tasks: Tasks, *, gamma: float, tau: float, loss: str = "squared", intercept: bool = False) -> None:
+    def __init__(
+        self, tasks: Tasks, *, gamma: float, tau: float, loss: str = "squared", intercept: bool = False
+    ) -> None:
         super().__init__(tasks, loss, intercept)
         self.gamma = checks.positive_number("gamma", gamma, or_zero=True)
         self.tau = checks.positive_number("tau", tau, or_zero=True)

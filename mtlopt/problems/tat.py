@@ -26,7 +26,9 @@ class TaskTree(PooledProblem):
 
     family = "tat"
 
-    def __init__(self, tasks: Tasks, *, lams: ArrayLike, loss: str = "squared", intercept: bool = False) -> None:
+    def __init__(
+        self, tasks: Tasks, *, lams: ArrayLike, loss: str = "squared", intercept: bool = False
+    ) -> None:
         super().__init__(tasks, loss, intercept)
         self.lams = pairs.layer_strengths(lams)
         what = f"the pairs of {tasks.n_tasks} tasks on {tasks.n_features} features"

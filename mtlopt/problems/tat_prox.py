@@ -31,7 +31,9 @@ class TreeProx(Problem):
         if signs is not None:
             self.patterns = np.where(checks.shaped_array("signs", signs, shape) < 0, -1.0, 1.0)[None]
         elif math.prod(shape) <= _MOST_SIGNS:
-            self.patterns = np.reshape(list(itertools.product((1.0, -1.0), repeat=math.prod(shape))), (-1, *shape))
+            self.patterns = np.reshape(
+                list(itertools.product((1.0, -1.0), repeat=math.prod(shape))), (-1, *shape)
+            )
         else:
             raise ValueError(f"2^{math.prod(shape)} patterns of signs are too many to search; give signs")
 
@@ -60,7 +62,9 @@ class TreeProx(Problem):
     def certify(self, dual: Variables) -> Certificate:
         """Each cone has its own multipliers, and the bound is the least of theirs."""
         lams = self.lams[:, None, None]
-        norms = dual["norms"] * (lams / np.maximum(np.linalg.norm(dual["norms"], axis=3, keepdims=True), lams))
+        norms = dual["norms"] * (
+            lams / np.maximum(np.linalg.norm(dual["norms"], axis=3, keepdims=True), lams)
+        )
         # In the polar cone, the running sums of the signed multipliers stay below zero.
         order = dual["order"].copy()
         sums = np.minimum(np.cumsum(self.patterns * order[:, :-1], axis=1), 0.0)

@@ -22,15 +22,12 @@ def fitted_values(tasks: Tasks, W: cp.Expression, b: cp.Expression) -> cp.Expres
     return X @ cp.vec(W, order="F") + b[tasks.task]
 
 
-def total_loss(loss: str, tasks: Tasks, f: cp.Expression) -> cp.Expression:
-    y, s = tasks.y, tasks.weights
-    if loss == "squared":
-        return cp.sum_squares(cp.multiply(np.sqrt(s), y - f)) / 2
-    margin = cp.multiply(y, f)
-    if loss == "logistic":
-        return s @ cp.logistic(-margin)  # log(1 + exp(−y f))
-    return s @ cp.pos(1 - margin)  # hinge
-
-
 def linear_loss(problem: LinearProblem, W: cp.Expression, b: cp.Expression) -> cp.Expression:
-    return total_loss(problem.loss, problem.tasks, fitted_values(problem.tasks, W, b))
+    y, s, f = problem.tasks.y, problem.tasks.weights, fitted_values(problem.tasks, W, b)
+    if problem.loss == "squared":
+        return cp.sum_squares(cp.multiply(np.sqrt(s), y - f)) / 2
+    if problem.loss == "logistic":
+        return s @ cp.logistic(-cp.multiply(y, f))  # log(1 + exp(−y f))
+    if problem.loss == "hinge":
+        return s @ cp.pos(1 - cp.multiply(y, f))
+    return s @ cp.pos(cp.abs(y - f) - problem.loss_term.epsilon)

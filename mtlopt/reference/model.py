@@ -8,6 +8,17 @@ import cvxpy as cp
 
 
 @dataclass(frozen=True)
+class Derived:
+    """A variable that is computed from a solved model, such as a multiplier."""
+
+    compute: Callable[[], Any]
+
+    @property
+    def value(self) -> Any:
+        return self.compute()
+
+
+@dataclass(frozen=True)
 class Model:
     """A cvxpy problem, its variables under the names that `Solution` uses, and the solver that suits it.
 
@@ -15,7 +26,7 @@ class Model:
     """
 
     problem: cp.Problem
-    variables: dict[str, cp.Expression]
+    variables: dict[str, cp.Expression | Derived]
     solver: str = "CLARABEL"
     cases: Sequence[Mapping[cp.Parameter, Any]] = ({},)
 

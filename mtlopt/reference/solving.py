@@ -142,6 +142,8 @@ def _without_point(problem: Problem, status: str, solver: str) -> Solution:
 
 
 def _values(problem: Problem, model: Model) -> Variables | None:
+    if model.problem.status not in cp.settings.SOLUTION_PRESENT:
+        return None
     values = {name: model.variables[name].value for name in problem.shapes}
     if any(value is None or not np.isfinite(value).all() for value in values.values()):
         return None

@@ -53,7 +53,10 @@ def learn_tree(
         lam_pairs: the strength of `TaskTree`.
         lam_nodes: the strength of `TreeGuided`. The larger it is, the more nodes merge into their parents.
     """
-    lam_pairs, lam_nodes = checks.positive_number("lam_pairs", lam_pairs), checks.positive_number("lam_nodes", lam_nodes)
+    lam_pairs, lam_nodes = (
+        checks.positive_number("lam_pairs", lam_pairs),
+        checks.positive_number("lam_nodes", lam_nodes),
+    )
     fused = fast.solve(TaskTree(tasks, lams=[lam_pairs], loss=loss, intercept=intercept), tol)
     full = ward_tree(fused.variables["W"], tasks.labels.tolist())
     problem = TreeGuided(tasks, groups=full.groups, lam=lam_nodes, loss=loss, intercept=intercept)

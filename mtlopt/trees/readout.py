@@ -43,7 +43,7 @@ def _halves(layer: Array, group: Mask, negligible: float) -> list[Mask]:
     distances = pdist(layer[:, group].T)
     if distances.max(initial=0.0) <= negligible:
         return [group]
-    affinity = np.exp(-squareform(distances**2 / np.mean(distances**2)))
+    affinity = squareform(np.exp(-np.minimum(distances**2 / np.mean(distances**2), 100.0)))
     degrees = affinity.sum(axis=1)
     direction = np.linalg.eigh(affinity / np.sqrt(np.outer(degrees, degrees)))[1][:, -2] / np.sqrt(degrees)
     sides = np.argsort(np.argsort(direction)) < np.arange(1, len(degrees))[:, None]

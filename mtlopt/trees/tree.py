@@ -25,13 +25,19 @@ class Tree:
         names: the tasks' names.
     """
 
-    def __init__(self, groups: ArrayLike, names: Sequence[Any] | None = None, heights: ArrayLike | None = None) -> None:
+    def __init__(
+        self, groups: ArrayLike, names: Sequence[Any] | None = None, heights: ArrayLike | None = None
+    ) -> None:
         given = Hierarchy.of(groups).groups
         T = given.shape[1]
         self.names = list(range(T)) if names is None else np.asarray(names).tolist()
         if np.shape(self.names) != (T,):
             raise ValueError(f"names must hold {T} names, one a task, got shape {np.shape(self.names)}")
-        levels = np.zeros(len(given)) if heights is None else checks.shaped_array("heights", heights, (len(given),))
+        levels = (
+            np.zeros(len(given))
+            if heights is None
+            else checks.shaped_array("heights", heights, (len(given),))
+        )
         sizes = given.sum(axis=1)
         inner = sorted(v for v in np.unique(given, axis=0, return_index=True)[1] if 1 < sizes[v] < T)
         self.groups: Array = np.vstack([np.eye(T), given[inner]])
@@ -79,7 +85,8 @@ class Tree:
         T = len(self.names)
         rows: list[list[float]] = []
         clusters = {t: t for t in range(T)}
-        for v in sorted(self._downward[::-1], key=lambda v: self._heights[v]):
+        upward = self._downward[::-1]  # On equal heights, children must still come first.
+        for v in sorted(upward, key=lambda v: self._heights[v]):
             size = 0
             for child in self._children[v]:
                 size += len(self._members(child))
@@ -92,7 +99,9 @@ class Tree:
         texts = {t: _newick_name(str(name)) for t, name in enumerate(self.names)}
         for v in reversed(self._downward):
             if self._children[v]:
-                branches = (f"{texts.pop(c)}:{self._heights[v] - self._heights[c]:.6g}" for c in self._children[v])
+                branches = (
+                    f"{texts.pop(c)}:{self._heights[v] - self._heights[c]:.6g}" for c in self._children[v]
+                )
                 texts[v] = f"({','.join(branches)})"
         return texts[self._root] + ";"
 

@@ -18,6 +18,7 @@ Candidate = Callable[[Problem], Any]
 # Beyond this `model_size` a conic solver takes minutes and gigabytes.
 REFERENCE_SIZE_LIMIT = 2_000_000
 TIME_LIMIT = 300.0
+_AGREEMENT = ("objective", "solution", "bound: exceeds")
 
 
 @dataclass
@@ -80,10 +81,11 @@ class Trial:
             return Result(self.problem_name, self.instance.name, method, crash)
 
         judgement = judge(problem, answer, self.reference, standard)
-        if self._reference_is_beaten(judgement):
-            # A conic solver can say "optimal" too early. Asked for more digits, it either finds them or gives up.
-            options = {**self._options, "tol": 1e-12}
-            judgement = judge(problem, answer, timed(reference.solve, problem, **options)[0], standard)
+        # A conic solver can say "optimal" too early. Asked for more digits, it either finds them or gives up.
+        for tol in (1e-10, 1e-12):
+            if self._reference_is_suspect(judgement):
+                sharper, _ = timed(reference.solve, problem, **{**self._options, "tol": tol})
+                judgement = judge(problem, answer, sharper, standard)
         if standard.tol > Standard().tol:
             judgement.remarks.insert(0, f"held to {standard.objective_tolerance:g}")
         if self.instance.remark:
@@ -100,10 +102,15 @@ class Trial:
             self._time(result, solve, standard, seconds if is_warm else None)
         return result
 
-    def _reference_is_beaten(self, judgement: Judgement) -> bool:
+    def _reference_is_suspect(self, judgement: Judgement) -> bool:
+        """Whether a failing answer has a feasible point below the reference, or a proved bound above it."""
         if judgement.verdict != "fail" or self.reference is None or judgement.objective is None:
             return False
-        return judgement.objective < self.reference.objective and (judgement.violation or 0.0) <= 1e-9
+        if judgement.lower_bound is not None and judgement.lower_bound > self.reference.objective:
+            is_beaten = True
+        else:
+            is_beaten = judgement.objective < self.reference.objective and (judgement.violation or 0.0) <= 1e-9
+        return is_beaten and all(failure.startswith(_AGREEMENT) for failure in judgement.failures)
 
     def _time(self, result: Result, solve: Candidate, standard: Standard, seconds: float | None) -> None:
         def measure() -> float:

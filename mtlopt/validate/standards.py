@@ -24,6 +24,8 @@ class Standard:
 # Subgradient methods gain one digit for a hundred times the work, and their bounds lag behind.
 _SUBGRADIENT = Standard(5e-3, must_certify=False)
 _SLOW_METHODS = {"subgradient": _SUBGRADIENT, "folos": _SUBGRADIENT, "projected-subgradient": _SUBGRADIENT}
+# These converge faster, but still like a power of the iteration count.
+_SLOW_METHODS |= dict.fromkeys(("mirror-descent", "mtsfl"), Standard(1e-3))
 # A user's function need not prove anything, but what it claims must be true.
 CANDIDATE = Standard(must_certify=False)
 

@@ -8,10 +8,12 @@ from threadpoolctl import threadpool_limits
 from mtlopt import fast
 from mtlopt.validate.display import format_ratio, format_seconds
 from mtlopt.validate.timing import best_time, timed
-from validation.benchmark import low_rank, norms, trees
+from validation.benchmark import kernels, low_rank, norms, trees
 from validation.benchmark.workload import ACCURACY
 
-WORKLOADS = {workload.name: workload for family in (norms, low_rank, trees) for workload in family.WORKLOADS}
+WORKLOADS = {
+    workload.name: workload for family in (norms, low_rank, trees, kernels) for workload in family.WORKLOADS
+}
 COLUMNS = {"workload": 20, "ours": 9, "peer": 16, "its time": 9, "ratio": 8, "floor": 5, "aim": 6}
 COLUMNS |= {"of aim": 6, "ours / Gram": 11}
 

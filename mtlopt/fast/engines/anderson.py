@@ -56,7 +56,10 @@ class Anderson:
 
     def record(self, result: Array, move: Array) -> None:
         if not self.results.size:
-            self.results, self.moves = np.empty((self.memory, result.size)), np.empty((self.memory, move.size))
+            self.results, self.moves = (
+                np.empty((self.memory, result.size)),
+                np.empty((self.memory, move.size)),
+            )
         _remember(result, move, self.results, self.moves, self.products, self.count)
         self.count += 1
 

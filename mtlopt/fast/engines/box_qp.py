@@ -42,7 +42,10 @@ def steepest(a: Array, gradient: Array, limits: Array, epsilon: float) -> tuple[
     """Return the variable that gains most by rising, and its slope; then the same for falling."""
     rising, least, falling, most = -1, math.inf, -1, -math.inf
     for i in range(len(a)):
-        up, down = gradient[i] + (epsilon if a[i] >= 0.0 else -epsilon), gradient[i] + (epsilon if a[i] > 0.0 else -epsilon)
+        up, down = (
+            gradient[i] + (epsilon if a[i] >= 0.0 else -epsilon),
+            gradient[i] + (epsilon if a[i] > 0.0 else -epsilon),
+        )
         if a[i] < limits[1, i] and up < least:
             rising, least = i, up
         if a[i] > limits[0, i] and down > most:
@@ -51,7 +54,9 @@ def steepest(a: Array, gradient: Array, limits: Array, epsilon: float) -> tuple[
 
 
 @kernel
-def _smo_step(K: Array, a: Array, gradient: Array, limits: Array, epsilon: float, bias: bool, tol: float) -> bool:
+def _smo_step(
+    K: Array, a: Array, gradient: Array, limits: Array, epsilon: float, bias: bool, tol: float
+) -> bool:
     """Move the best pair, or without a bias the best variable. Return False if none gains more than `tol`."""
     i, least, j, most = steepest(a, gradient, limits, epsilon)
     if not (most - least if bias else max(most, -least)) > tol:
@@ -124,7 +129,9 @@ def _newton_steps(K: Array, a: Array, gradient: Array, limits: Array, epsilon: f
 
 
 @kernel
-def solve_box_qp(K: Array, r: Array, limits: Array, epsilon: float, bias: bool, a: Array, rounds: int) -> float:
+def solve_box_qp(
+    K: Array, r: Array, limits: Array, epsilon: float, bias: bool, a: Array, rounds: int
+) -> float:
     """Improve the feasible point `a` until only rounding is left, or for so many rounds. Return the bias."""
     gradient, noise = np.empty(len(a)), 0.0
     for i in range(len(a)):
@@ -150,7 +157,16 @@ def solve_box_qp(K: Array, r: Array, limits: Array, epsilon: float, bias: bool, 
 
 @kernel
 def solve_box_qps(
-    kernels: Array, offsets: Indices, starts: Indices, r: Array, lower: Array, upper: Array, epsilon: float, bias: bool, a: Array, rounds: int
+    kernels: Array,
+    offsets: Indices,
+    starts: Indices,
+    r: Array,
+    lower: Array,
+    upper: Array,
+    epsilon: float,
+    bias: bool,
+    a: Array,
+    rounds: int,
 ) -> Array:
     """Solve one problem a task. Task t has the variables from `starts[t]` on, and its K at `offsets[t]`."""
     biases = np.empty(len(offsets))

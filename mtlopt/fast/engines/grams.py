@@ -82,7 +82,9 @@ def weighted_grams(design: Design, weights: Array, centre: bool) -> Grams:
 def _without_rounding(matrices: Array, means: Array, weights: Array) -> Grams:
     """Give exact zeros to a column that is constant within a task."""
     if means.any():
-        blocks, columns = np.nonzero(np.diagonal(matrices, axis1=1, axis2=2) <= 1e-29 * weights.sum() * means**2)
+        blocks, columns = np.nonzero(
+            np.diagonal(matrices, axis1=1, axis2=2) <= 1e-29 * weights.sum() * means**2
+        )
         matrices[blocks, columns, :] = matrices[blocks, :, columns] = 0.0
     return Grams(matrices, means.T.copy())
 

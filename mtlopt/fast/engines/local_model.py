@@ -24,7 +24,12 @@ class LocalModel:
     """The loss after each intercept's own Newton step, as a function of the coefficients of `curvature`."""
 
     def __init__(
-        self, problem: LinearProblem, point: Point, curvature: Curvature, W: Array, correlation: Array | None = None
+        self,
+        problem: LinearProblem,
+        point: Point,
+        curvature: Curvature,
+        W: Array,
+        correlation: Array | None = None,
     ) -> None:
         """`W` is the point in the curvature's columns. `correlation` is its Xᵀa, if a certificate has given it."""
         a, loss, self.b = problem.loss_term.dual_at(point.fitted), point.loss, point.b

@@ -23,7 +23,11 @@ class Machines(ABC):
         self.order = np.concatenate(members)
         self.starts = np.cumsum([0, *map(len, members)])
         if isinstance(loss, BoxedLoss):
-            self.lower, self.upper, self.epsilon = loss.lower[self.order], loss.upper[self.order], loss.epsilon
+            self.lower, self.upper, self.epsilon = (
+                loss.lower[self.order],
+                loss.upper[self.order],
+                loss.epsilon,
+            )
         else:
             self.upper, self.epsilon = np.where(loss.weights > 0, np.inf, 0.0)[self.order], 0.0
             self.lower = -self.upper
@@ -47,7 +51,9 @@ class KernelMachines(Machines):
         """`kernels` holds each task's Gram matrix, or one for all. The squared loss adds its ridge to them."""
         super().__init__(loss, a)
         if not isinstance(loss, BoxedLoss):
-            ridges = np.split(1.0 / np.where(loss.weights > 0, loss.weights, 1.0)[self.order], self.starts[1:-1])
+            ridges = np.split(
+                1.0 / np.where(loss.weights > 0, loss.weights, 1.0)[self.order], self.starts[1:-1]
+            )
             kernels = [kernels[t % len(kernels)] + np.diag(ridge) for t, ridge in enumerate(ridges)]
         self.kernels = np.concatenate([K.ravel() for K in kernels])
         self.offsets = np.resize(np.cumsum([0, *(K.size for K in kernels[:-1])]), len(self.b))
@@ -71,7 +77,9 @@ class _ChunkedMachines(Machines):
             biases[t] = self._improve_task(X, a[span], r[span], limits, epsilon, rounds)
         return biases
 
-    def _improve_task(self, X: Matrix, a: Array, r: Array, limits: Array, epsilon: float, rounds: int) -> float:
+    def _improve_task(
+        self, X: Matrix, a: Array, r: Array, limits: Array, epsilon: float, rounds: int
+    ) -> float:
         bias, tol = 0.0, -np.inf
         for _ in range(rounds + 4 * len(a) // _CHUNK):
             gradient = X @ (a @ X) - r
@@ -79,11 +87,17 @@ class _ChunkedMachines(Machines):
             if (most - least if self.bias else max(most, -least)) <= tol:
                 break
             chosen = (limits[0] < a) & (a < limits[1]) & (a != 0)
-            up, down = gradient + epsilon * np.where(a >= 0, 1, -1), gradient + epsilon * np.where(a > 0, 1, -1)
+            up, down = (
+                gradient + epsilon * np.where(a >= 0, 1, -1),
+                gradient + epsilon * np.where(a > 0, 1, -1),
+            )
             for urgency in (np.where(a < limits[1], up, np.inf), np.where(a > limits[0], -down, np.inf)):
                 chosen[np.argsort(np.where(chosen, np.inf, urgency))[: _CHUNK // 2]] = True
             rows, part = X[np.flatnonzero(chosen)], a[chosen]
-            K, part_limits = np.ascontiguousarray(dense(rows @ rows.T)), np.ascontiguousarray(limits[:, chosen])
+            K, part_limits = (
+                np.ascontiguousarray(dense(rows @ rows.T)),
+                np.ascontiguousarray(limits[:, chosen]),
+            )
             bias = solve_box_qp(K, K @ part - gradient[chosen], part_limits, epsilon, self.bias, part, rounds)
             a[chosen] = part
             tol = 1e-10 * max(np.abs(r).max(), np.abs(part * np.diagonal(K)).max())
@@ -93,7 +107,9 @@ class _ChunkedMachines(Machines):
 def task_designs(design: Design) -> list[Matrix]:
     """Return the rows of each task, or one matrix if all tasks have the same."""
     if isinstance(design, SharedDesign):
-        return [design.matrix] if design.is_complete else [design.matrix[design.row[i]] for i in design.members]
+        return (
+            [design.matrix] if design.is_complete else [design.matrix[design.row[i]] for i in design.members]
+        )
     return [design.matrix[design.row[i[0]] : design.row[i[-1]] + 1] for i in design.members]
 
 
@@ -103,5 +119,7 @@ def linear_machines(loss: Loss, a: Array | None) -> Machines:
     if max(map(len, design.members)) > max(3 * _CHUNK, 2 * design.matrix.shape[1]):
         return _ChunkedMachines(loss, a)
     designs = task_designs(design)
-    memory.require_room(3 * sum(X.shape[0] ** 2 for X in designs), "the tasks' Gram matrices", "use fewer rows")
+    memory.require_room(
+        3 * sum(X.shape[0] ** 2 for X in designs), "the tasks' Gram matrices", "use fewer rows"
+    )
     return KernelMachines(loss, [dense(X @ X.T) for X in designs], a)

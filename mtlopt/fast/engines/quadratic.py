@@ -101,7 +101,9 @@ class Curvature:
     def correlate(self, values: Array) -> Array:
         """The adjoint of `fitted_change`."""
         correlation = self.design.correlate(values)
-        return correlation - self.means * np.bincount(self.design.task, values) if self.centre else correlation
+        return (
+            correlation - self.means * np.bincount(self.design.task, values) if self.centre else correlation
+        )
 
     def fitted_change(self, step: Array) -> Array:
         """Return how a step in W moves the fitted values, once the intercepts have followed it."""

@@ -59,7 +59,9 @@ class _ObservationResolvent(Resolvent):
         if common is not None:
             self.kernels = [self._kernel(design.matrix, common)]
         else:
-            self.kernels = [self._kernel(design.matrix[design.row[i]], curvature.weights[i]) for i in design.members]
+            self.kernels = [
+                self._kernel(design.matrix[design.row[i]], curvature.weights[i]) for i in design.members
+            ]
             self.order = np.concatenate(design.members)
 
     def _kernel(self, X: Matrix, weights: Array) -> Array:
@@ -74,7 +76,9 @@ class _ObservationResolvent(Resolvent):
     def use_step(self, step: float) -> None:
         super().use_step(step)
         shifts = (np.full((len(K), 1), 1.0 / step + 1e-14 * np.trace(K)) for K in self.kernels)
-        inverses = [shifted_inverses(K[None], shift)[0] for K, shift in zip(self.kernels, shifts, strict=True)]
+        inverses = [
+            shifted_inverses(K[None], shift)[0] for K, shift in zip(self.kernels, shifts, strict=True)
+        ]
         self.inverse = inverses[0] if self.curvature.common_weights is not None else _block_diagonal(inverses)
 
     def move(self, model: Quadratic, rest: Array) -> Array:

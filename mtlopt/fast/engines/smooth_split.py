@@ -62,7 +62,9 @@ class SmoothSplit(Split):
             return False
         # An exact model moves too: a fresh residual undoes the rounding in its factors.
         is_stale = not self.is_exact and np.abs(point.fitted - self.point.fitted).max() > 0
-        curvature = curvature_at(problem, problem.tasks.design, point.fitted) if is_stale else self.model.curvature
+        curvature = (
+            curvature_at(problem, problem.tasks.design, point.fitted) if is_stale else self.model.curvature
+        )
         self.variables, self.objective, self.point = variables, objective, point
         self.model = LocalModel(problem, point, curvature, point.W)
         if is_stale:

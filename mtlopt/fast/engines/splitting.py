@@ -128,7 +128,9 @@ def douglas_rachford(split: Split, run: Run, start: State, steps: Array) -> None
                 goal = math.nan
         if run.n_iter >= review:
             state, review = iteration.state, run.n_iter + 8 + min(age // 2, 200)
-            better = _balanced_steps(anchor, state, iteration.steps).clip(1e-8 * first_steps, 1e10 * first_steps)
+            better = _balanced_steps(anchor, state, iteration.steps).clip(
+                1e-8 * first_steps, 1e10 * first_steps
+            )
             is_brisk = iteration.residual < reviewed_residual * _BRISK ** (run.n_iter - reviewed)
             anchor, reviewed, reviewed_residual = state, run.n_iter, iteration.residual
             if not is_brisk and np.abs(np.log(better / iteration.steps)).max() > math.log(2.0):

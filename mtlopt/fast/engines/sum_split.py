@@ -44,7 +44,9 @@ class _SumSplit(Split):
         return np.array([part.prox(self._as_matrix(V), step).ravel() for part, V, step in terms])
 
     def coefficients(self, state: State) -> Variables:
-        named = {part.name: self._as_matrix(value) for part, value in zip(self.parts, state.point, strict=True)}
+        named = {
+            part.name: self._as_matrix(value) for part, value in zip(self.parts, state.point, strict=True)
+        }
         return {**named, "W": self._total(state.point)}
 
 

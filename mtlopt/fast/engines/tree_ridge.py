@@ -36,7 +36,9 @@ class TreeRidge:
             hessians[v] = inverse
         root = 0.5 * (hessians[V] + hessians[V].T)
         varies = pooled > 1e-24 * sizes
-        hessians[V] = semidefinite_inverse(root, np.minimum(np.maximum(np.diagonal(root), 0.0), pooled) * varies)
+        hessians[V] = semidefinite_inverse(
+            root, np.minimum(np.maximum(np.diagonal(root), 0.0), pooled) * varies
+        )
 
     def solve(self, correlation: Array, rests: Array) -> Array:
         """Return x, with the root last, for the loss ½ ⟨W, HW⟩ − ⟨correlation, W⟩."""
@@ -55,7 +57,13 @@ def _times(matrix: Array, vector: Array, out: Array) -> None:
 
 @kernel
 def _eliminate(
-    inverses: Array, order: Indices, parents: Indices, homes: Indices, steps: Array, correlation: Array, rests: Array
+    inverses: Array,
+    order: Indices,
+    parents: Indices,
+    homes: Indices,
+    steps: Array,
+    correlation: Array,
+    rests: Array,
 ) -> Array:
     V, d = rests.shape
     forces, x, work = np.zeros((V + 1, d)), np.empty((V + 1, d)), np.empty(d)

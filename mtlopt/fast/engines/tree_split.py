@@ -1,6 +1,5 @@
 """What the splittings of the two tree models share: springs on a tree, and a sum of Euclidean norms."""
 
-
 import numpy as np
 
 from mtlopt.arrays import Array, row_norms

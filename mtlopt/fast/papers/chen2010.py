@@ -17,7 +17,9 @@ from mtlopt.problems.sparse_low_rank import SparseLowRank
 
 def regularisers(problem: SparseLowRank) -> tuple[Regulariser, Regulariser]:
     ones = np.ones(problem.tasks.n_features)
-    return Regulariser("l1", L1(ones), Penalized(problem.gamma)), Regulariser("trace", Trace(ones), Constrained(problem.tau))
+    return Regulariser("l1", L1(ones), Penalized(problem.gamma)), Regulariser(
+        "trace", Trace(ones), Constrained(problem.tau)
+    )
 
 
 def begin(problem: SparseLowRank, run: Run, start: Variables | None) -> None:
@@ -45,16 +47,22 @@ class _SumComposite(Composite):
 
     def prox(self, x: Array, step: float) -> Array:
         P, Q = x[: -self.T].reshape(2, -1, self.T)
-        return np.concatenate([self.sparse.prox(P, step).ravel(), self.low_rank.prox(Q, step).ravel(), x[-self.T :]])
+        return np.concatenate(
+            [self.sparse.prox(P, step).ravel(), self.low_rank.prox(Q, step).ravel(), x[-self.T :]]
+        )
 
 
-def projected_gradient(problem: SparseLowRank, run: Run, start: Variables | None, *, lipschitz: float | None = None) -> None:
+def projected_gradient(
+    problem: SparseLowRank, run: Run, start: Variables | None, *, lipschitz: float | None = None
+) -> None:
     """Algorithm 1."""
     composite = _SumComposite(problem, run, start)
     exhaust(proximal_gradient(composite, composite.start, itertools.repeat(0.0), lipschitz))
 
 
-def accelerated_gradient(problem: SparseLowRank, run: Run, start: Variables | None, *, lipschitz: float | None = None) -> None:
+def accelerated_gradient(
+    problem: SparseLowRank, run: Run, start: Variables | None, *, lipschitz: float | None = None
+) -> None:
     """Algorithm 2."""
     composite = _SumComposite(problem, run, start)
     exhaust(proximal_gradient(composite, composite.start, nesterov_momenta(), lipschitz))

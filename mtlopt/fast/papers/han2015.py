@@ -58,7 +58,9 @@ def gist_iterates(
             last_tau = tau
             admm.settle(current.layers + descent / tau, lams / tau, 0.01 * distance, 50)
             trial = at(admm.layers, current.point.b + b_descent / tau, tau * admm.multipliers[0][0])
-            square = float(np.sum((trial.layers - current.layers) ** 2) + np.sum((trial.point.b - current.point.b) ** 2))
+            square = float(
+                np.sum((trial.layers - current.layers) ** 2) + np.sum((trial.point.b - current.point.b) ** 2)
+            )
             distance = square**0.5
             if trial.objective <= current.objective * (1 + 1e-13) - 0.5 * decrease * tau * square:
                 break
@@ -81,7 +83,13 @@ def _made_feasible(layers: Array) -> Array:
 
 
 def gist(
-    problem: TaskTree, run: Run, start: Variables | None, *, growth: float = 2.0, decrease: float = 1e-5, rho: float = 4.0
+    problem: TaskTree,
+    run: Run,
+    start: Variables | None,
+    *,
+    growth: float = 2.0,
+    decrease: float = 1e-5,
+    rho: float = 4.0,
 ) -> None:
     """`growth` and `decrease` are the paper's η and φ. The ADMM's penalty is rho · τ / T."""
     if growth <= 1:

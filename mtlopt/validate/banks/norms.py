@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from mtlopt import datasets, fast
+from mtlopt import fast
 from mtlopt.problems import NormConstrained, NormPenalized, NormSquared, lam_max
 from mtlopt.problems.norms import NormProblem
 from mtlopt.validate.banks.data import Case, linear_cases
@@ -23,17 +23,27 @@ _SHOWCASE = {
     ("l1inf", "penalized", "logistic"): ("folos", "subgradient"),
     ("l1inf", "penalized", "hinge"): ("agm",),
     ("l1inf", "constrained", "hinge"): ("projected-subgradient",),
+    ("l1", "penalized", "squared"): ("agm",),
+    ("trace", "constrained", "squared"): ("projected-gradient",),
+    ("trace", "squared-norm", "squared"): ("mtsfl",),
 }
 
 
 def richness(norm: str, W: np.ndarray) -> float:
     """Return how much of W is in use, from 0 to 1, counted as the norm counts it."""
-    return float(W.any(axis=1).mean())
+    if norm == "trace":
+        # A single direction would be too easy, so only those after the first count.
+        return (
+            max(float(np.linalg.matrix_rank(W)) - 1, 0.0) / (min(W.shape) - 1)
+            if min(W.shape) > 1
+            else float(W.any())
+        )
+    return float(np.mean(W != 0 if norm == "l1" else W.any(axis=1)))
 
 
 def _options(norm: str, case: Case, seed: int) -> dict[str, Any]:
     options: dict[str, Any] = {"norm": norm, "loss": case.loss, "intercept": case.intercept}
-    if case.weigh_features:
+    if case.weigh_features and norm != "trace":
         options["feature_weights"] = np.random.default_rng(seed).uniform(0.5, 2.0, case.tasks().n_features)
     return options
 
@@ -45,7 +55,9 @@ def _telling_strength(norm: str, case: Case, seed: int) -> tuple[float, float]:
     for halvings in range(1, 15):
         problem = NormPenalized(tasks, lam=rounded(0.6**halvings * largest), **options)
         solution, _ = timed(fast.solve, problem, tol=1e-4, start=solution)
-        if richness(norm, solution.variables["W"]) >= 0.2:
+        # A loss near zero would leave the constrained form nothing to trade.
+        is_nearly_fitted = solution.objective - problem.penalty(solution.variables) < 0.05 * problem.baseline
+        if is_nearly_fitted or richness(norm, solution.variables["W"]) >= 0.2:
             break
     assert solution is not None
     return problem.lam, rounded(problem.norm_of(solution.variables["W"])) or 1.0
@@ -53,7 +65,7 @@ def _telling_strength(norm: str, case: Case, seed: int) -> tuple[float, float]:
 
 def instances(norm: str, settings: Settings) -> list[Instance]:
     found: list[Instance] = []
-    for case in linear_cases(settings, datasets.make_joint_sparse):
+    for case in linear_cases(settings, norm == "trace", with_huge=norm == "l21" and settings.size == "large"):
         strength = cache(partial(_telling_strength, norm, case, settings.seed))
 
         def build(form: str, case: Case = case, strength: Any = strength) -> NormProblem:

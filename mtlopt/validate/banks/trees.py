@@ -29,11 +29,15 @@ def _cases(settings: Settings) -> list[Case]:
 
     def clustered(n_rows: int, n_features: int, layout: str, classify: bool) -> Tasks:
         rng = np.random.default_rng(settings.seed)
-        W = rng.standard_normal((n_features, 3))[:, np.arange(T) % 3] + 0.5 * rng.standard_normal((n_features, 1))
+        W = rng.standard_normal((n_features, 3))[:, np.arange(T) % 3] + 0.5 * rng.standard_normal(
+            (n_features, 1)
+        )
         return observe(rng, W, n_rows, layout, classify, weighted=layout == "per-task")
 
     def papers_own() -> Tasks:
-        return datasets.make_task_tree(*settings.pick((4, 20, 10), (5, 100, 100), (9, 100, 100)), seed=settings.seed)[0][0]
+        return datasets.make_task_tree(
+            *settings.pick((4, 20, 10), (5, 100, 100), (9, 100, 100)), seed=settings.seed
+        )[0][0]
 
     return [
         Case("ragged", "squared", cache(partial(clustered, n, d, "per-task", False)), intercept=True),
@@ -48,7 +52,9 @@ def distinct_tasks(solution: Solution) -> int:
     return np.unique(solution.variables["W"], axis=1).shape[1]
 
 
-def _telling_strength(case: Case, make: Callable[[float], PooledProblem], is_rich: Callable[[Solution], bool]) -> float:
+def _telling_strength(
+    case: Case, make: Callable[[float], PooledProblem], is_rich: Callable[[Solution], bool]
+) -> float:
     """Lower the strength from where all tasks fuse until the solution is rich enough."""
     tasks = case.tasks()
     lam = float(np.linalg.norm(tasks.design.correlate(tasks.weights * tasks.y))) or 1.0
@@ -56,8 +62,8 @@ def _telling_strength(case: Case, make: Callable[[float], PooledProblem], is_ric
     assert solution.dual is not None
     pulls = np.linalg.norm(tasks.design.correlate(solution.dual["a"]), axis=0)
     lam = 2 * (pulls.max() / tasks.n_tasks if "Z" in solution.dual else np.linalg.norm(pulls)) or 1.0
-    for _ in range(40):
-        lam = rounded(0.85 * lam)
+    for _ in range(100):
+        lam = rounded(0.93 * lam)
         solution, _ = timed(fast.solve, make(lam), tol=1e-4, start=solution)
         if is_rich(solution):
             break
@@ -69,8 +75,10 @@ def _task_tree(case: Case, lam: float) -> TaskTree:
 
 
 def _fusing_strength(case: Case) -> float:
-    wanted = min(3, case.tasks().n_tasks)
-    return _telling_strength(case, partial(_task_tree, case), lambda solution: distinct_tasks(solution) >= wanted)
+    wanted = min(2, case.tasks().n_tasks)
+    return _telling_strength(
+        case, partial(_task_tree, case), lambda solution: distinct_tasks(solution) >= wanted
+    )
 
 
 def task_tree_instances(settings: Settings) -> list[Instance]:
@@ -81,7 +89,9 @@ def task_tree_instances(settings: Settings) -> list[Instance]:
         def build(case: Case = case, strength: Callable[[], float] = strength) -> TaskTree:
             return _task_tree(case, strength())
 
-        with_gist = settings.size == "small" and settings.data is None and case.name in ("ragged", "binary-tree")
+        with_gist = (
+            settings.size == "small" and settings.data is None and case.name in ("ragged", "binary-tree")
+        )
         found.append(Instance(case.label, build, showcase=("gist",) * with_gist))
     return found
 
@@ -90,7 +100,9 @@ def _guide(case: Case) -> tuple[Array, float]:
     loosely_fused, _ = timed(fast.solve, _task_tree(case, 0.2 * _fusing_strength(case)), tol=1e-4)
     groups = ward_tree(loosely_fused.variables["W"]).groups
     make = partial(_tree_guided, case, groups)
-    return groups, _telling_strength(case, make, lambda solution: solution.variables["U"].any(axis=0).mean() >= 0.3)
+    return groups, _telling_strength(
+        case, make, lambda solution: solution.variables["U"].any(axis=0).mean() >= 0.3
+    )
 
 
 def _tree_guided(case: Case, groups: Array, lam: float) -> TreeGuided:
@@ -101,7 +113,9 @@ def tree_guided_instances(settings: Settings) -> list[Instance]:
     def build(case: Case, guide: Callable[[], tuple[Array, float]]) -> TreeGuided:
         return _tree_guided(case, *guide())
 
-    return [Instance(case.label, partial(build, case, cache(partial(_guide, case)))) for case in _cases(settings)]
+    return [
+        Instance(case.label, partial(build, case, cache(partial(_guide, case)))) for case in _cases(settings)
+    ]
 
 
 def sequence_instances(settings: Settings) -> list[Instance]:
@@ -119,7 +133,10 @@ def prox_instances(settings: Settings) -> list[Instance]:
     rng = np.random.default_rng(settings.seed)
     H, d, T = settings.pick((3, 4, 5), (4, 8, 10), (4, 12, 16))
     # Upper layers that are further apart than lower ones make the constraints bind.
-    V, tiny = (rng.standard_normal(shape) * np.linspace(1.0, 1.5, shape[0])[:, None, None] for shape in ((H, d, T), (2, 2, 3)))
+    V, tiny = (
+        rng.standard_normal(shape) * np.linspace(1.0, 1.5, shape[0])[:, None, None]
+        for shape in ((H, d, T), (2, 2, 3))
+    )
     lams = 0.4 / T * 1.2 ** np.arange(H)
     targets = rng.standard_normal((pairs.n_pairs(T), d))
 
@@ -127,9 +144,17 @@ def prox_instances(settings: Settings) -> list[Instance]:
         return TreeProx(V, lams=lams, signs=free_admm(V, lams).signs)
 
     return [
-        Instance("admm/own-signs", at_own_signs, remark="local optimality only: the signs are the solver's own"),
-        Instance("admm/all-signs", partial(TreeProx, tiny, lams=[0.1, 0.12]), remark="global: all 64 patterns of signs"),
+        Instance(
+            "admm/own-signs", at_own_signs, remark="local optimality only: the signs are the solver's own"
+        ),
+        Instance(
+            "admm/all-signs",
+            partial(TreeProx, tiny, lams=[0.1, 0.12]),
+            remark="global: all 64 patterns of signs",
+        ),
         Instance("step/W", partial(PairFit, V[0], targets, 0.7)),
         Instance("step/P", partial(NormProx, targets, norm="l21", form=Penalized(0.8 * d**0.5))),
-        Instance("step/Q", partial(TreeSequence, np.reshape([pairs.differences(layer) for layer in V], (H, -1)).T)),
+        Instance(
+            "step/Q", partial(TreeSequence, np.reshape([pairs.differences(layer) for layer in V], (H, -1)).T)
+        ),
     ]

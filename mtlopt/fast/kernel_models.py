@@ -1,0 +1,37 @@
+"""Solves a kernel problem as the linear model on its explicit features."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from mtlopt.arrays import Array, Variables
+from mtlopt.fast.engines.sum_split import Part, natural_step, solve_sum
+from mtlopt.fast.linear import offer_start
+from mtlopt.fast.run import Run
+from mtlopt.problems.kernel_models import KernelProblem
+
+
+def solve_explicitly(
+    problem: KernelProblem, run: Run, start: Variables | None, iterate: Callable[[Run], None]
+) -> None:
+    """Let `iterate` work on a run of `problem.explicit`, and bring its best points back."""
+
+    def translate(linear: Variables) -> Variables:
+        return {"coef": problem.coef_of(linear["W"]), "b": linear["b"]}
+
+    inner = run.delegate(problem.explicit)
+    offer_start(problem.explicit, inner, start and problem.as_linear(start))
+    for _ in range(3):
+        if not inner.is_over:
+            iterate(inner)
+        run.absorb(inner, translate(inner.variables), inner.certificate.dual)
+        if run.is_over or inner.gap > inner.tol:
+            return
+        inner.tol = 0.1 * inner.gap  # Rounding on the way back has used up the margin.
+
+
+def split_with(
+    problem: KernelProblem, run: Run, start: Variables | None, prox: Callable[[Array, float], Array]
+) -> None:
+    parts = [Part("W", prox, np.sqrt(natural_step(problem.explicit)))]
+    solve_explicitly(problem, run, start, lambda inner: solve_sum(problem.explicit, inner, parts))

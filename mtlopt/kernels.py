@@ -1,0 +1,111 @@
+"""Kernels for `problems.MKMTFL` and `problems.MKMTSFL`."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
+from numbers import Integral
+
+import numpy as np
+
+from mtlopt import checks
+from mtlopt.arrays import Array
+
+__all__ = ["Gaussian", "Kernel", "Linear", "Polynomial", "feature_wise", "paper_bank"]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Kernel(ABC):
+    """Call a kernel on two matrices of rows to get their Gram matrix.
+
+    Args:
+        features: the columns that it looks at; all by default.
+        normalise: whether a problem scales it so that its trace on the training rows equals their number.
+    """
+
+    features: Sequence[int] | None = None
+    normalise: bool = False
+
+    def __post_init__(self) -> None:
+        checks.flag("normalise", self.normalise)
+        if self.features is not None:
+            columns = list(self.features) if isinstance(self.features, Iterable) else []
+            if not columns or not all(isinstance(j, Integral) and int(j) >= 0 for j in columns):
+                raise ValueError(f"features must be a list of column numbers, got {self.features!r}")
+            object.__setattr__(self, "features", tuple(map(int, columns)))
+
+    def __call__(self, X: Array, Z: Array) -> Array:
+        return self.between(self.columns(X), self.columns(Z))
+
+    def columns(self, X: Array) -> Array:
+        return X if self.features is None else X[..., list(self.features)]
+
+    @abstractmethod
+    def between(self, X: Array, Z: Array) -> Array:
+        """Return the Gram matrix of rows that hold only the kernel's own columns. Leading axes are batches."""
+
+
+@dataclass(frozen=True)
+class Linear(Kernel):
+    """xᵀz"""
+
+    def between(self, X: Array, Z: Array) -> Array:
+        return X @ Z.swapaxes(-1, -2)
+
+
+@dataclass(frozen=True)
+class Gaussian(Kernel):
+    """exp(−gamma ‖x − z‖²)"""
+
+    gamma: float = 1.0
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        object.__setattr__(self, "gamma", checks.positive_number("gamma", self.gamma))
+
+    def between(self, X: Array, Z: Array) -> Array:
+        from scipy.spatial.distance import cdist
+
+        # Differences, unlike inner products, stay exact for nearby rows far from the origin.
+        batches = zip(X.reshape(-1, *X.shape[-2:]), Z.reshape(-1, *Z.shape[-2:]), strict=True)
+        exponents = np.array([cdist(left, right, "sqeuclidean") for left, right in batches])
+        exponents *= -self.gamma
+        # Values that would be subnormal slow everything after them down.
+        np.exp(np.maximum(exponents, -200.0, out=exponents), out=exponents)
+        return exponents.reshape(*X.shape[:-1], Z.shape[-2])
+
+
+@dataclass(frozen=True)
+class Polynomial(Kernel):
+    """(gamma xᵀz + offset)^degree"""
+
+    degree: int = 2
+    gamma: float = 1.0
+    offset: float = 1.0
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        object.__setattr__(self, "degree", checks.positive_integer("degree", self.degree))
+        object.__setattr__(self, "gamma", checks.positive_number("gamma", self.gamma))
+        object.__setattr__(self, "offset", checks.positive_number("offset", self.offset, or_zero=True))
+
+    def between(self, X: Array, Z: Array) -> Array:
+        with np.errstate(over="ignore"):
+            return (self.gamma * (X @ Z.swapaxes(-1, -2)) + self.offset) ** self.degree
+
+
+def paper_bank(*, normalise: bool = False) -> list[Kernel]:
+    """Return the kernels of Jawanpuria 2011: one linear, and six Gaussian with 1 / gamma from 0.01 to 1,000."""
+    return [
+        Linear(normalise=normalise),
+        *(Gaussian(10.0**-power, normalise=normalise) for power in range(-2, 4)),
+    ]
+
+
+def feature_wise(kernels: Iterable[Kernel], n_features: int) -> list[Kernel]:
+    """Return a copy of each kernel for each single column, column by column."""
+    bank = list(kernels)
+    return [
+        replace(kernel, features=[j])
+        for j in range(checks.positive_integer("n_features", n_features))
+        for kernel in bank
+    ]

@@ -1,0 +1,167 @@
+"""The kernels of a problem on its training rows, whether they came as objects or as Gram matrices."""
+
+from abc import ABC, abstractmethod
+from typing import Any
+
+import numpy as np
+from scipy.linalg import lapack
+
+from mtlopt import checks
+from mtlopt.arrays import Array, Indices, row_products
+from mtlopt.designs import Design, SharedDesign, dense, stack_by_task
+from mtlopt.kernels import Kernel, Linear
+from mtlopt.tasks import Tasks
+
+
+class KernelBank(ABC):
+    """Kernels on points, which are the rows of `layout`: one an observation, or one for all tasks that share it."""
+
+    layout: Design
+    size: int
+
+    @abstractmethod
+    def grams(self, j: int, points: Indices) -> Array:
+        """Return kernel j's Gram matrix for each row of `points`."""
+
+    def factors(self, j: int, points: Indices) -> list[Array]:
+        """Return, for each row of `points`, a matrix Φ with as few columns as possible and K = ΦΦᵀ."""
+        return [_factor(K) for K in self.grams(j, points)]
+
+    def likely_rank(self, j: int, n_points: int) -> int:
+        return n_points
+
+    @abstractmethod
+    def across(self, j: int, X: Array) -> Array:
+        """Return kernel j between new rows and the points."""
+
+    @abstractmethod
+    def new_rows(self, X: Any) -> tuple[Array, int]:
+        """Check what the caller gave for prediction, and return it with its number of rows."""
+
+
+def kernel_bank(tasks: Tasks, kernels: Any) -> KernelBank:
+    if isinstance(kernels, Kernel | str) or not hasattr(kernels, "__len__") or not len(kernels):
+        raise ValueError(f"kernels must be a non-empty list of kernels, or of Gram matrices, got {kernels!r}")
+    return (_ObjectBank if any(isinstance(kernel, Kernel) for kernel in kernels) else _MatrixBank)(
+        tasks, kernels
+    )
+
+
+class _ObjectBank(KernelBank):
+    def __init__(self, tasks: Tasks, kernels: Any) -> None:
+        self.layout, self.size, self.kernels = tasks.design, len(kernels), list(kernels)
+        for j, kernel in enumerate(self.kernels):
+            if not isinstance(kernel, Kernel):
+                raise ValueError(
+                    f"kernels[{j}] is a {type(kernel).__name__}: give only kernels, or only Gram matrices"
+                )
+            if max(kernel.features or [0]) >= tasks.n_features:
+                raise ValueError(
+                    f"kernels[{j}] uses column {max(kernel.features or [0])}, but X has {tasks.n_features} columns"
+                )
+        self.X, self.scales = dense(tasks.design.matrix), np.ones(self.size)
+        shares = np.bincount(tasks.design.row, tasks.weights, len(self.X)) / tasks.weights.sum()
+        for j, kernel in enumerate(self.kernels):
+            if kernel.normalise:
+                self.scales[j] = 1.0 / (
+                    shares @ self.grams(j, np.arange(len(self.X))[:, None]).ravel() or 1.0
+                )
+
+    def _between(self, j: int, X: Array, Z: Array) -> Array:
+        gram = checks.finite_array(f"kernels[{j}]", self.kernels[j].between(X, Z))
+        return gram if self.scales[j] == 1 else self.scales[j] * gram
+
+    def grams(self, j: int, points: Indices) -> Array:
+        rows = self.kernels[j].columns(self.X)[points]
+        return self._between(j, rows, rows)
+
+    def factors(self, j: int, points: Indices) -> list[Array]:
+        rows = self.kernels[j].columns(self.X)[points]
+        if type(self.kernels[j]) is Linear and rows.shape[2] <= rows.shape[1]:
+            return list(np.sqrt(self.scales[j]) * rows)
+        if points.shape[1] < 200:
+            return super().factors(j, points)
+        # A column of categories has few distinct values.
+        distinct = (np.unique(block, axis=0, return_inverse=True) for block in rows)
+        return [_factor(self._between(j, values, values))[which.ravel()] for values, which in distinct]
+
+    def likely_rank(self, j: int, n_points: int) -> int:
+        columns = self.kernels[j].columns(self.X)
+        if type(self.kernels[j]) is Linear:
+            return min(n_points, columns.shape[1])
+        return min(n_points, 256, len(np.unique(columns))) if columns.shape[1] == 1 else n_points
+
+    def across(self, j: int, X: Array) -> Array:
+        return self._between(j, self.kernels[j].columns(X), self.kernels[j].columns(self.X))
+
+    def new_rows(self, X: Any) -> tuple[Array, int]:
+        rows = dense(checks.design_matrix("X", X))
+        if rows.shape[1] != self.X.shape[1]:
+            raise ValueError(f"X has {rows.shape[1]} columns, but the training rows had {self.X.shape[1]}")
+        return rows, len(rows)
+
+
+class _MatrixBank(KernelBank):
+    def __init__(self, tasks: Tasks, kernels: Any) -> None:
+        self.matrices = [checks.finite_array(f"kernels[{j}]", K) for j, K in enumerate(kernels)]
+        self.size, N, n = len(kernels), tasks.n_observations, tasks.design.matrix.shape[0]
+        is_by_row = isinstance(tasks.design, SharedDesign) and n != N and self.matrices[0].shape == (n, n)
+        # `sources` gives each point's row in the caller's matrices.
+        self.layout = (
+            tasks.design if is_by_row else stack_by_task(np.zeros((N, 1)), tasks.task, tasks.n_tasks)
+        )
+        self.sources = np.arange(n) if is_by_row else np.argsort(self.layout.row)
+        order = len(self.sources)
+        for j, K in enumerate(self.matrices):
+            if K.shape != (order, order):
+                expected = (
+                    f"kernels must have shape ({self.size}, {order}, {order}), a square matrix a kernel"
+                )
+                raise ValueError(f"{expected}, but kernels[{j}] has shape {K.shape}")
+            _require_semidefinite(f"kernels[{j}]", K)
+
+    def grams(self, j: int, points: Indices) -> Array:
+        rows = self.sources[points]
+        return self.matrices[j][rows[:, :, None], rows[:, None, :]]
+
+    def across(self, j: int, X: Array) -> Array:
+        return X[j][:, self.sources]
+
+    def new_rows(self, X: Any) -> tuple[Array, int]:
+        grams = checks.finite_array("X", X)
+        if grams.ndim != 3 or grams.shape[::2] != (self.size, len(self.sources)):
+            shape = f"({self.size}, new rows, {len(self.sources)})"
+            raise ValueError(
+                f"with precomputed kernels, X holds their values and has shape {shape}, got {grams.shape}"
+            )
+        return grams, grams.shape[1]
+
+
+def _require_semidefinite(name: str, K: Array) -> None:
+    """Accept what rounding explains, in a matrix that was made in double precision."""
+    allowance = 1e-8 * np.abs(np.diagonal(K)).max() + 1e-300
+    shifted = K - K.T
+    if shifted.max() > allowance:
+        i, j = np.unravel_index(shifted.argmax(), K.shape)
+        raise ValueError(
+            f"{name} is not symmetric: it holds {K[i, j]:g} at ({i}, {j}) and {K[j, i]:g} at ({j}, {i})"
+        )
+    shifted[:] = K
+    shifted.flat[:: len(K) + 1] += allowance
+    if lapack.dpotrf(shifted.T, lower=True, overwrite_a=True, clean=False)[1]:
+        raise ValueError(
+            f"{name} is not positive semidefinite: it has the eigenvalue {np.linalg.eigvalsh(K)[0]:.3g}"
+        )
+
+
+def _factor(K: Array) -> Array:
+    """Pivoted Cholesky. In a slightly indefinite K, tiny pivots amplify the flaw, so it then stops sooner."""
+    diagonal = K.diagonal()
+    largest = diagonal.max()
+    for share in (1e-14, 1e-11, 1e-8):
+        lower, pivots, rank, _ = lapack.dpstrf(K.T, tol=share * largest, lower=True)
+        factor = np.empty((len(K), rank))
+        factor[pivots - 1] = lower[:, :rank] * (np.arange(len(K))[:, None] >= np.arange(rank))
+        if rank == len(K) or (row_products(factor, factor) - diagonal).max() <= 100 * share * largest:
+            break
+    return factor

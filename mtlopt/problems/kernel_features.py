@@ -1,0 +1,87 @@
+"""Explicit features for a bank of kernels, which turn a kernel model into a linear one.
+
+With K_j = Φ_j Φ_jᵀ, the function Σ_i c_i φ_j(x_i) is the weight vector w = Φ_jᵀ c, and has the same norm.
+W stacks these vectors: one block of rows a kernel, one column a task.
+"""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from itertools import pairwise
+
+import numpy as np
+from scipy.linalg import lapack
+
+from mtlopt import checks, memory
+from mtlopt.arrays import Array, Indices
+from mtlopt.designs import SharedDesign, StackedDesign
+from mtlopt.problems.kernel_bank import KernelBank
+
+
+class KernelFeatures:
+    """Unless `is_joint`, tasks with rows of their own get features of their own, from their own Gram blocks.
+
+    Attributes:
+        design: the features of the points.
+        blocks: each kernel's columns of the design, which are its rows of W.
+    """
+
+    def __init__(self, bank: KernelBank, is_joint: bool) -> None:
+        layout = bank.layout
+        n_points = layout.matrix.shape[0]
+        starts = (
+            layout.starts if isinstance(layout, StackedDesign) and not is_joint else np.array([0, n_points])
+        )
+        sizes = np.diff(starts)
+        # Groups of equal size are evaluated in one batch.
+        batches = [starts[:-1][sizes == size, None] + np.arange(size) for size in np.unique(sizes)]
+        ranks = [bank.likely_rank(j, int(sizes.max())) for j in range(bank.size)]
+        n_coefficients = bank.size * len(layout.row) * (layout.n_tasks if is_joint else 1)
+        factors = []
+        for j in range(bank.size):
+            numbers = sum(ranks) * (2 * n_points + 30 * layout.n_tasks) + 3 * n_coefficients
+            numbers += 4 * int(sizes @ sizes) * (max(ranks) == sizes.max() or n_points < 20_000)
+            memory.require_room(numbers, f"{bank.size} kernels on {n_points:,} rows", "use fewer of either")
+            factors.append(
+                [
+                    (rows, factor)
+                    for points in batches
+                    for rows, factor in zip(points, bank.factors(j, points), strict=True)
+                ]
+            )
+            ranks[j] = max(1, *(factor.shape[1] for _, factor in factors[j]))
+        self.starts: Indices = np.cumsum([0, *ranks])
+        self.blocks = [slice(*ends) for ends in pairwise(self.starts.tolist())]
+        matrix = np.zeros((n_points, self.starts[-1]))
+        for block in self.blocks:
+            for rows, factor in factors.pop(0):
+                matrix[rows[0] : rows[-1] + 1, block.start : block.start + factor.shape[1]] = factor
+        self.design = replace(layout, matrix=checks.read_only(matrix))
+
+    def by_point(self, values: Array) -> Array:
+        """Add up the rows of `values`, one an observation, that belong to the same point."""
+        totals = np.zeros((self.design.matrix.shape[0], *values.shape[1:]))
+        if isinstance(self.design, SharedDesign):
+            np.add.at(totals, self.design.row, values)
+        else:
+            totals[self.design.row] = values
+        return totals
+
+    def by_task(self) -> Iterator[tuple[Indices, Array]]:
+        """Yield each task's observations and their features."""
+        for members in self.design.members:
+            points = self.design.row[members]
+            is_a_range = points[-1] - points[0] + 1 == len(points)
+            yield members, self.design.matrix[slice(points[0], points[-1] + 1) if is_a_range else points]
+
+
+def expansion(features: Array, weights: Array) -> Array:
+    """Return the smallest c with featuresᵀ c = weights, leaving out directions that rounding has swamped."""
+    is_tall = len(features) > features.shape[1]
+    gram = features.T @ features if is_tall else features @ features.T
+    diagonal = gram.reshape(-1)[:: len(gram) + 1]
+    diagonal += 4e-16 * diagonal.sum() + 1e-300
+    right = weights if is_tall else features @ weights
+    _, solution, failed = lapack.dposv(gram, right)
+    if failed:
+        solution = np.linalg.lstsq(gram, right)[0]
+    return features @ solution if is_tall else solution

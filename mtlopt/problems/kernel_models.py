@@ -1,0 +1,141 @@
+"""What the multiple kernel problems have in common: each is a linear model on explicit features."""
+
+import math
+from abc import abstractmethod
+from numbers import Real
+from typing import Any, ClassVar
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from mtlopt import checks
+from mtlopt.arrays import Array, Variables
+from mtlopt.problems.base import Certificate, Comparison, Problem, Shapes
+from mtlopt.problems.forms import Squared
+from mtlopt.problems.kernel_bank import kernel_bank
+from mtlopt.problems.kernel_features import KernelFeatures
+from mtlopt.problems.linear import LinearProblem
+from mtlopt.problems.matrix_norms import MatrixNorm
+from mtlopt.problems.norms import NormProblem
+from mtlopt.solution import Solution
+from mtlopt.tasks import Tasks, redesigned, require_tasks
+
+
+class ExplicitProblem(NormProblem):
+    """Minimise L + ½ R(W)², where the weights of L include C."""
+
+    losses = ("squared", "hinge", "epsilon_insensitive")
+
+    def __init__(self, tasks: Tasks, norm_of: MatrixNorm, loss: str, intercept: bool, epsilon: float) -> None:
+        LinearProblem.__init__(self, tasks, loss, intercept, epsilon)
+        self.form, self.norm, self.norm_of = Squared(1.0), type(norm_of).__name__, norm_of
+
+
+class KernelProblem(Problem):
+    """Minimise ½ R² + C·L. The dual point `a` is that of `explicit`."""
+
+    # Whether R compares the functions of different tasks, and so needs the kernels between their rows.
+    is_joint: ClassVar[bool]
+
+    def __init__(
+        self, tasks: Tasks, kernels: Any, C: float, loss: str, epsilon: float, intercept: bool
+    ) -> None:
+        self.tasks, self.C = require_tasks(tasks), checks.positive_number("C", C)
+        self.loss = checks.choice("loss", loss, ExplicitProblem.losses)
+        self.epsilon = checks.positive_number("epsilon", epsilon, or_zero=True)
+        self.intercept = checks.flag("intercept", intercept)
+        self.bank = kernel_bank(tasks, kernels)
+        self.features = KernelFeatures(self.bank, self.is_joint)
+        weighted = redesigned(tasks, self.features.design, self.C)
+        self.explicit = ExplicitProblem(weighted, self._norm(), loss, intercept, self.epsilon)
+
+    @abstractmethod
+    def _norm(self) -> MatrixNorm: ...
+
+    @abstractmethod
+    def weights_of(self, coef: Array) -> Array:
+        """Return the explicit W that `coef` stands for."""
+
+    @abstractmethod
+    def coef_of(self, W: Array) -> Array:
+        """Return a `coef` that stands for the explicit W."""
+
+    @abstractmethod
+    def point_coef(self, coef: Array, j: int) -> Array:
+        """Return kernel j's coefficients as points × T."""
+
+    @property
+    def dual_shapes(self) -> Shapes:
+        return self.explicit.dual_shapes
+
+    @property
+    def baseline(self) -> float:
+        return self.explicit.baseline
+
+    @property
+    def model_size(self) -> int:
+        return self.explicit.model_size
+
+    def as_linear(self, variables: Variables) -> Variables:
+        return {"W": self.weights_of(variables["coef"]), "b": variables["b"]}
+
+    def objective(self, variables: Variables) -> float:
+        return self.explicit.objective(self.as_linear(variables))
+
+    def violation(self, variables: Variables) -> float:
+        return 0.0 if self.intercept else float(np.abs(variables["b"]).max())
+
+    def certify(self, dual: Variables) -> Certificate:
+        return self.explicit.certify(dual)
+
+    def compare(self, first: Variables, second: Variables) -> Comparison:
+        one, other = self.as_linear(first), self.as_linear(second)
+        if self.loss != "squared":
+            sizes = [np.array([self.explicit.norm_of(answer["W"])]) for answer in (one, other)]
+            return Comparison.of("R", sizes[0], sizes[1], 1.0)
+        roots = np.sqrt(self.explicit.tasks.weights)
+        return Comparison.of(
+            "fitted values", roots * self.explicit.fitted(one), roots * self.explicit.fitted(other), 1.0
+        )
+
+    def _checked(self, solution: Solution | Variables) -> Variables:
+        return checks.named_arrays(
+            "solution", solution.variables if isinstance(solution, Solution) else solution, self.shapes
+        )
+
+    def predict(self, solution: Solution | Variables, X: ArrayLike, task: ArrayLike | None = None) -> Array:
+        """Return the values at m new rows: m × T, or with a `task` label a row, the m values of those tasks.
+
+        With precomputed kernels, `X` holds their values between the new rows and the training ones: k × m × N.
+        """
+        variables, (rows, m) = self._checked(solution), self.bank.new_rows(X)
+        columns = None if task is None else self.tasks.positions(task, m)
+        values = np.tile(variables["b"], (m, 1))
+        for j in range(self.bank.size):
+            if variables["coef"][j].any():
+                values += self.bank.across(j, rows) @ self.point_coef(variables["coef"], j)
+        return values if columns is None else values[np.arange(m), columns]
+
+    def _describe(self, **exponent: float) -> str:
+        settings = {"C": self.C, **exponent, "loss": self.loss, "intercept": self.intercept}
+        listed = ", ".join(f"{name}={value!r}" for name, value in settings.items())
+        return f"{type(self).__name__}({self.tasks!r}, {self.bank.size} kernels, {listed})"
+
+
+def exponent_between(name: str, value: Any, low: float, high: float) -> float:
+    if isinstance(value, bool) or not isinstance(value, Real) or not low <= float(value) <= high:
+        raise ValueError(f"{name} must lie between {low:g} and {high:g}, got {value!r}")
+    return float(value)
+
+
+def conjugate_exponent(p: float) -> float:
+    """Return p* with 1/p + 1/p* = 1."""
+    return 1.0 if p == math.inf else math.inf if p == 1 else p / (p - 1.0)
+
+
+def p_norms(sizes: Array, p: float) -> Array:
+    """Return the p-norms of non-negative numbers along the last axis, without overflow."""
+    largest = sizes.max(axis=-1, keepdims=True)
+    if p == math.inf:
+        return largest[..., 0]
+    return largest[..., 0] * ((sizes / np.where(largest > 0, largest, 1.0)) ** p).sum(axis=-1) ** (1.0 / p)

@@ -1,0 +1,45 @@
+"""Subsets of the observations of tasks."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from mtlopt.arrays import Array, Indices, Mask
+from mtlopt.checks import read_only
+from mtlopt.designs import Design, SharedDesign, dense, stack_by_task
+from mtlopt.tasks import Tasks, assemble, redesigned
+
+
+def subset(tasks: Tasks, kept: Mask) -> Tasks:
+    """Return the observations that a mask picks. Every task must keep some."""
+    design, task = tasks.design, tasks.task[kept]
+    part: Design
+    if isinstance(design, SharedDesign):
+        rows, row = np.unique(design.row[kept], return_inverse=True)
+        part = SharedDesign(_rows(design, rows), row, task, tasks.n_tasks)
+    else:
+        part = stack_by_task(_rows(design, design.row[kept]), task, tasks.n_tasks)
+    return assemble(part, tasks.y[kept], tasks.weights[kept], tasks.labels)
+
+
+def _rows(design: Design, rows: Indices) -> Array:
+    return design.matrix[rows] if design.is_sparse else read_only(design.matrix[rows])
+
+
+def ranks_within_tasks(tasks: Tasks, rng: np.random.Generator) -> Indices:
+    """Number each task's observations from 0, at random. On a shared design all tasks use the same order."""
+    luck = rng.permutation(tasks.design.matrix.shape[0])[tasks.design.row]
+    ranks = np.empty(tasks.n_observations, dtype=np.intp)
+    for members in tasks.design.members:
+        ranks[members[np.argsort(luck[members])]] = np.arange(len(members))
+    return ranks
+
+
+def standardised(tasks: Tasks, like: Tasks | None = None) -> Tasks:
+    """Centre and scale the features by their means and deviations in `like`, by default in `tasks` itself."""
+    known = dense((like or tasks).design.matrix)
+    spread = np.where(np.ptp(known, axis=0) > 0, known.std(axis=0), 1.0)
+    return redesigned(
+        tasks,
+        replace(tasks.design, matrix=read_only((dense(tasks.design.matrix) - known.mean(axis=0)) / spread)),
+    )
