@@ -1,29 +1,44 @@
 """Multi-task learning by convex optimisation, with every formulation written twice.
 
-State a problem with `problems`, then solve it with `fast` (numba, certified) or `reference` (cvxpy).
+Fit data with the estimators. Or state a problem with `problems`, and solve it with `fast` (numba, certified) or
+`reference` (cvxpy).
 """
 
 from importlib import import_module
-from types import ModuleType
+from typing import TYPE_CHECKING, Any
 
 from mtlopt.solution import ConvergenceWarning, Solution
 from mtlopt.tasks import Tasks
 
-__all__ = [
-    "ConvergenceWarning",
-    "Solution",
-    "Tasks",
-    "datasets",
-    "fast",
-    "kernels",
-    "problems",
-    "reference",
-    "trees",
+if TYPE_CHECKING:
+    from mtlopt.estimators import *  # noqa: F403
+
+_MODULES = ["datasets", "fast", "kernels", "metrics", "paths", "problems", "reference", "streaming", "trees"]
+_ESTIMATORS = [
+    "JointSparseClassifier",
+    "JointSparseRegressor",
+    "MultiKernelClassifier",
+    "MultiKernelRegressor",
+    "PathCV",
+    "SparseLowRankClassifier",
+    "SparseLowRankRegressor",
+    "TaskTreeClassifier",
+    "TaskTreeRegressor",
+    "load_model",
+    "save_model",
 ]
+__all__ = ["ConvergenceWarning", "Solution", "Tasks"]
+__all__ += _MODULES + _ESTIMATORS
 
 
-def __getattr__(name: str) -> ModuleType:
-    # Subpackages load on first use, so that nobody waits for cvxpy or numba without needing it.
-    if name in __all__:
+def __getattr__(name: str) -> Any:
+    # Everything loads on first use, so that nobody waits for cvxpy, numba or scikit-learn without needing it.
+    if name in _ESTIMATORS:
+        return getattr(import_module("mtlopt.estimators"), name)
+    if name in _MODULES or name == "plots":
         return import_module(f"mtlopt.{name}")
     raise AttributeError(f"module 'mtlopt' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return sorted(__all__)

@@ -12,14 +12,15 @@ from mtlopt.tasks import Tasks, assemble, redesigned
 
 def subset(tasks: Tasks, kept: Mask) -> Tasks:
     """Return the observations that a mask picks. Every task must keep some."""
+    return assemble(design_of(tasks, kept), tasks.y[kept], tasks.weights[kept], tasks.labels)
+
+
+def design_of(tasks: Tasks, kept: Mask) -> Design:
     design, task = tasks.design, tasks.task[kept]
-    part: Design
     if isinstance(design, SharedDesign):
         rows, row = np.unique(design.row[kept], return_inverse=True)
-        part = SharedDesign(_rows(design, rows), row, task, tasks.n_tasks)
-    else:
-        part = stack_by_task(_rows(design, design.row[kept]), task, tasks.n_tasks)
-    return assemble(part, tasks.y[kept], tasks.weights[kept], tasks.labels)
+        return SharedDesign(_rows(design, rows), row, task, tasks.n_tasks)
+    return stack_by_task(_rows(design, design.row[kept]), task, tasks.n_tasks)
 
 
 def _rows(design: Design, rows: Indices) -> Array:
@@ -43,3 +44,19 @@ def standardised(tasks: Tasks, like: Tasks | None = None) -> Tasks:
         tasks,
         replace(tasks.design, matrix=read_only((dense(tasks.design.matrix) - known.mean(axis=0)) / spread)),
     )
+
+
+def folds_within_tasks(tasks: Tasks, n_folds: int, rng: np.random.Generator, *, stratify: bool) -> Indices:
+    """Deal each task's observations, class by class if `stratify`, into folds. On a shared design, deal whole rows.
+
+    An observation that its task, or its class in that task, could not spare gets −1: it is never held out.
+    """
+    design, used = tasks.design, tasks.weights > 0
+    groups = np.where(used, 2 * tasks.task + (stratify & (tasks.y > 0)), -1)
+    luck = rng.permutation(design.matrix.shape[0])[design.row]
+    folds = np.empty(len(groups), dtype=np.intp)
+    folds[np.lexsort((luck, groups))] = np.arange(len(groups)) % n_folds
+    if isinstance(design, SharedDesign) and (tasks.n_tasks > 1 or not stratify):
+        folds = luck % n_folds
+    folds_of_group = np.bincount(np.unique(groups[used] * n_folds + folds[used]) // n_folds)
+    return np.where(used & (folds_of_group[groups] > 1), folds, -1)

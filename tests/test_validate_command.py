@@ -6,13 +6,17 @@ import sys
 
 import pytest
 
+from mtlopt.commands.main import run
 from mtlopt.validate import runner
 from mtlopt.validate.catalogue import CATALOGUE
-from mtlopt.validate.command import main
 from tests.families import row_arrays
 
 PROMISED = {"problem", "instance", "verdict", "objective_error", "solution_error", "gap", "seconds_fast"}
 PROMISED |= {"seconds_reference", "speedup"}
+
+
+def main(arguments):
+    return run("validate", arguments, "validate")
 
 
 @pytest.fixture

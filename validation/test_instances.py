@@ -16,7 +16,10 @@ def test_norm_solutions_are_neither_zero_nor_dense(trial):
     solution = fast.solve(problem)
     assert 0 < richness(problem.norm, solution.variables["W"]) < 1
     if isinstance(problem, NormConstrained):
-        assert fast.solve(rebuilt(problem, NormConstrained, radius=2 * problem.radius)).objective < solution.lower_bound
+        assert (
+            fast.solve(rebuilt(problem, NormConstrained, radius=2 * problem.radius)).objective
+            < solution.lower_bound
+        )
 
 
 @pytest.mark.parametrize("trial", list(trials("prox", "tree-qp", "tat-prox", "rho")))

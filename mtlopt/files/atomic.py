@@ -2,14 +2,17 @@
 
 import os
 import secrets
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import BinaryIO
 
 
-def require_writable(path: Path) -> None:
+def require_writable(path: Path, sparing: Iterable[Path] = ()) -> None:
     """Refuse a bad destination before the work whose result would go there."""
+    for other in sparing:
+        if path.resolve() == other.resolve() or (path.is_file() and other.is_file() and path.samefile(other)):
+            raise ValueError(f"writing {path} would overwrite {other}; choose another name")
     if path.is_dir():
         raise ValueError(f"cannot write {path}: it is a folder")
     if not path.parent.is_dir():

@@ -8,7 +8,6 @@ from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from itertools import islice
-from pathlib import Path
 
 from mtlopt.files.table import Table, table_from_rows
 
@@ -23,9 +22,8 @@ _MARKED_ENCODINGS = (
 _DELIMITERS = "\t;|, "
 
 
-def decode(path: Path, encoding: str | None) -> tuple[str, list[str]]:
+def decode(source: str, raw: bytes, encoding: str | None) -> tuple[str, list[str]]:
     """Return a file's text, and a note if its encoding had to be assumed."""
-    raw = path.read_bytes()
     encoding = encoding or next((name for mark, name in _MARKED_ENCODINGS if raw.startswith(mark)), None)
     if encoding is None and raw[:200].count(0) > len(raw[:200]) / 4:
         encoding = "utf-16-le" if raw[1:200:2].count(0) > raw[:200:2].count(0) else "utf-16-be"
@@ -39,18 +37,17 @@ def decode(path: Path, encoding: str | None) -> tuple[str, list[str]]:
         if "\0" not in text:
             assumed = candidate == "cp1252" and not encoding
             return text, ["not UTF-8, so read as Windows-1252; --encoding names another"] if assumed else []
-    raise ValueError(f"{path} is not text in {encoding or 'UTF-8, UTF-16 or Windows-1252'}; try --encoding")
+    raise ValueError(f"{source} is not text in {encoding or 'UTF-8, UTF-16 or Windows-1252'}; try --encoding")
 
 
-def read_delimited(path: Path, wanted: Sequence[str], encoding: str | None) -> Table:
-    text, notes = decode(path, encoding)
+def read_delimited(source: str, text: str, wanted: Sequence[str]) -> Table:
     declared = re.match(r'"?sep=(.)"?[ \t,;]*(?=[\r\n])', text)
     if declared:
         text, delimiter = text[declared.end() :], declared[1]
     else:
         delimiter = max(_DELIMITERS, key=lambda candidate: _regularity(text, candidate))
-    table = table_from_rows(str(path), _rows(text, delimiter, str(path)), wanted)
-    return replace(table, usual_decimal=None if delimiter == ";" else ".", notes=notes + table.notes)
+    table = table_from_rows(source, _rows(text, delimiter, source), wanted)
+    return replace(table, usual_decimal=None if delimiter == ";" else ".")
 
 
 def _rows(text: str, delimiter: str, source: str = "") -> Iterator[tuple[int, list[str]]]:

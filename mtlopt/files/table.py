@@ -30,10 +30,14 @@ def name_key(name: str) -> str:
 
 @dataclass(frozen=True)
 class Table:
-    """Attributes:
-    decimal: the decimal mark, if the user or the format has settled it.
-    usual_decimal: the mark to assume where no cell shows it; None if either is likely.
-    notes: what the reader assumed or left out, for the user to see.
+    """Named columns of equal length.
+
+    Attributes:
+        decimal: the decimal mark, if the user or the format has settled it.
+        usual_decimal: the mark to assume where no cell shows it; None if either is likely.
+        notes: what the reader assumed or left out, for the user to see.
+        categorical: the columns that the file declares to hold categories.
+        usual_roles: the target and the task column, if the format says which they are.
     """
 
     source: str
@@ -42,6 +46,8 @@ class Table:
     decimal: str | None = None
     usual_decimal: str | None = "."
     notes: list[str] = field(default_factory=list)
+    categorical: frozenset[str] = frozenset()
+    usual_roles: tuple[str, str] | None = None
 
     def __len__(self) -> int:
         return len(self.row_numbers)

@@ -17,6 +17,11 @@ from mtlopt.tasks import Tasks
 def add_file_options(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--encoding", help="the text encoding, if the file does not show it")
     parser.add_argument("--decimal", choices=[".", ","], metavar="MARK", help="the decimal mark: . or ,")
+    parser.add_argument("--sheet", metavar="NAME", help="the sheet of an Excel workbook")
+
+
+def read_with_options(path: Path, wanted: Sequence[str], options: argparse.Namespace) -> Table:
+    return read_table(path, wanted, encoding=options.encoding, decimal=options.decimal, sheet=options.sheet)
 
 
 def add_column_options(parser: argparse.ArgumentParser) -> None:
@@ -57,9 +62,11 @@ class TrainingData:
 def read_training_data(path: Path, options: argparse.Namespace) -> TrainingData:
     """Read `path` as the options of `add_column_options` say."""
     wanted = options.target + ([options.task] if options.task else [])
-    table = read_table(path, wanted, encoding=options.encoding, decimal=options.decimal)
+    table = read_with_options(path, wanted, options)
     targets = [table.find(name) for name in options.target]
     task_column = table.find(options.task) if options.task else None
+    if table.usual_roles and table.usual_roles[0] in table.columns:
+        targets, task_column = targets or [table.usual_roles[0]], task_column or table.usual_roles[1]
     if not targets:
         raise ValueError(f"name the column of {path} to predict with --target")
     if len({*targets, task_column}) <= len(targets):
@@ -79,7 +86,7 @@ def read_training_data(path: Path, options: argparse.Namespace) -> TrainingData:
         notes.append(f"left out {(~observed.any(axis=1)).sum()} of {len(table)} rows, which have no target")
         table = table.select(np.asarray(observed.any(axis=1)))
     Y, classes = _targets(table, targets)
-    features = learn_features(table, names, [table.find(name) for name in options.text])
+    features = learn_features(table, names, [*map(table.find, options.text), *table.categorical])
     task_labels: tuple[str, ...] = ()
     task = None
     if task_column:

@@ -1,9 +1,10 @@
 """What every problem offers to the solvers and to the harness that judges them."""
 
+import copy
 import math
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
-from typing import Any, ClassVar, NamedTuple, TypeAlias
+from typing import Any, ClassVar, NamedTuple, Self, TypeAlias
 
 import numpy as np
 
@@ -87,6 +88,16 @@ class Problem(ABC):
     def model_size(self) -> int:
         """Roughly the non-zeros that a conic solver would have to factorise."""
         return sum(math.prod(shape) for shape in self.shapes.values())
+
+    def _changed(self, **attributes: Any) -> Self:
+        """Return a copy with other attributes, which shares the data and whatever was computed from them."""
+        twin = copy.copy(self)
+        vars(twin).update(attributes)
+        return twin
+
+    def with_strength(self, strength: float) -> Self:
+        """Return the same problem with another lam, radius, gamma, lams[0] or C."""
+        raise ValueError(f"{type(self).__name__} has no strength to vary")
 
     def scale(self, objective: float) -> float:
         """Return what differences from `objective` are measured against."""

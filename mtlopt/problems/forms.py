@@ -9,6 +9,7 @@ from abc import ABC, abstractmethod
 from dataclasses import dataclass
 
 
+@dataclass(frozen=True)
 class Form(ABC):
     @abstractmethod
     def cost(self, size: float) -> float: ...

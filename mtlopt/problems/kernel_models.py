@@ -3,7 +3,7 @@
 import math
 from abc import abstractmethod
 from numbers import Real
-from typing import Any, ClassVar
+from typing import Any, ClassVar, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -46,8 +46,15 @@ class KernelProblem(Problem):
         self.intercept = checks.flag("intercept", intercept)
         self.bank = kernel_bank(tasks, kernels)
         self.features = KernelFeatures(self.bank, self.is_joint)
-        weighted = redesigned(tasks, self.features.design, self.C)
-        self.explicit = ExplicitProblem(weighted, self._norm(), loss, intercept, self.epsilon)
+        self.explicit = self._explicit(self.C)
+
+    def _explicit(self, C: float) -> ExplicitProblem:
+        weighted = redesigned(self.tasks, self.features.design, C)
+        return ExplicitProblem(weighted, self._norm(), self.loss, self.intercept, self.epsilon)
+
+    def with_strength(self, strength: float) -> Self:
+        C = checks.positive_number("C", strength)
+        return self._changed(C=C, explicit=self._explicit(C))
 
     @abstractmethod
     def _norm(self) -> MatrixNorm: ...

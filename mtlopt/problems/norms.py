@@ -1,5 +1,8 @@
 """A loss with a matrix norm: three forms × the norms × three losses (Chen 2009, Liu 2009)."""
 
+from dataclasses import replace
+from typing import Self
+
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -28,6 +31,11 @@ class NormProblem(LinearProblem):
     @property
     def model_size(self) -> int:
         return super().model_size + (semidefinite_size(*self.shapes["W"]) if self.norm == "trace" else 0)
+
+    def with_strength(self, strength: float) -> Self:
+        (name,) = vars(self.form)
+        value = checks.positive_number(name, strength, or_zero=name == "radius")
+        return self._changed(form=replace(self.form, **{name: value}), **{name: value})
 
     def penalty(self, variables: Variables) -> float:
         return self.form.cost(self.norm_of(variables["W"]))

@@ -65,19 +65,17 @@ class PooledProblem(LinearProblem):
         if self.intercept:
             sums = design.correlate(h)
             gram = gram - sums / np.maximum(self.tasks.sum_by_task(h), 1e-300) @ sums.T
-        return semidefinite_inverse(gram, sizes)
+        root = inverse_root(gram, sizes)
+        return root.T @ root
 
 
-def semidefinite_inverse(matrix: Array, sizes: Array) -> Array:
-    """Invert on the range. What is rounding next to `sizes`, the scale of the diagonal, counts as zero."""
+def inverse_root(matrix: Array, sizes: Array) -> Array:
+    """Return R with R·matrix·Rᵀ = I on the range. What is rounding next to the diagonal `sizes` counts as zero."""
     units = np.divide(1.0, np.sqrt(sizes), out=np.zeros(len(sizes)), where=sizes > 0)
     scaled = matrix * units * units[:, None]
     factor, failed = lapack.dpotrf(scaled, lower=True)
-    if not failed and np.diagonal(factor).min() > 1e-4:
-        root = lapack.dtrtri(factor, lower=True)[0]
-    else:
-        spectrum, vectors = np.linalg.eigh(scaled)
-        kept = spectrum > 2e-15 * max(spectrum[-1], 1.0)
-        root = (vectors[:, kept] / np.sqrt(spectrum[kept])).T
-    root = root * units
-    return root.T @ root
+    if not failed and np.diagonal(factor).min() > 1e-3:
+        return lapack.dtrtri(factor, lower=True)[0] * units
+    spectrum, vectors = np.linalg.eigh(scaled)
+    kept = spectrum > 5e-15 * max(spectrum[-1], 1.0)
+    return (vectors[:, kept] / np.sqrt(spectrum[kept])).T * units

@@ -1,5 +1,7 @@
 """Sparse + low-rank coefficients (Chen 2010)."""
 
+from typing import Self
+
 import numpy as np
 
 from mtlopt import checks
@@ -38,6 +40,9 @@ class SparseLowRank(LinearProblem):
     @property
     def model_size(self) -> int:
         return super().model_size + semidefinite_size(*self.shapes["W"])
+
+    def with_strength(self, strength: float) -> Self:
+        return self._changed(gamma=checks.positive_number("gamma", strength, or_zero=True))
 
     def penalty(self, variables: Variables) -> float:
         return self.gamma * float(np.abs(variables["P"]).sum())

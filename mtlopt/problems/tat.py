@@ -1,9 +1,11 @@
 """The task tree model of Han 2015. docs/trees.md proves that its optimum is that of a convex problem."""
 
+from typing import Self
+
 import numpy as np
 from numpy.typing import ArrayLike
 
-from mtlopt import memory
+from mtlopt import checks, memory
 from mtlopt.arrays import Variables, row_norms
 from mtlopt.problems import pairs
 from mtlopt.problems.base import Shapes, relative_size
@@ -45,6 +47,9 @@ class TaskTree(PooledProblem):
     @property
     def model_size(self) -> int:
         return super().model_size + 20 * pairs.n_pairs(self.tasks.n_tasks) * self.tasks.n_features
+
+    def with_strength(self, strength: float) -> Self:
+        return self._changed(lams=checks.positive_number("lams[0]", strength) * (self.lams / self.lams[0]))
 
     def penalty(self, variables: Variables) -> float:
         return pairs.layer_penalty(self.lams, variables["layers"])

@@ -1,5 +1,7 @@
 """Tasks on a given tree: each node adds a vector to all the tasks below it."""
 
+from typing import Self
+
 from numpy.typing import ArrayLike
 
 from mtlopt import checks
@@ -37,6 +39,9 @@ class TreeGuided(PooledProblem):
     def shapes(self) -> Shapes:
         d = self.tasks.n_features
         return {"root": (d,), "U": (d, len(self.groups)), **super().shapes}
+
+    def with_strength(self, strength: float) -> Self:
+        return self._changed(lam=checks.positive_number("lam", strength))
 
     def penalty(self, variables: Variables) -> float:
         return self.lam * float(row_norms(variables["U"].T).sum())

@@ -78,7 +78,12 @@ class Tree:
     def without(self, nodes: ArrayLike) -> "Tree":
         """Return the tree in which the rows of `groups` that a mask picks have merged into their parents."""
         kept = np.r_[checks.shaped_array("nodes", nodes, (self._root,)) == 0, True]
-        return Tree(np.vstack([self.groups, np.ones(len(self.names))])[kept], self.names, self._heights[kept])
+        groups, names, heights = self.arguments()
+        return Tree(groups[kept], names, heights[kept])
+
+    def arguments(self) -> tuple[Array, list[Any], Array]:
+        """Return the groups, names and heights that make this tree again, with the root as the last group."""
+        return np.vstack([self.groups, np.ones(len(self.names))]), self.names, self._heights.copy()
 
     def linkage(self) -> Array:
         """Return SciPy's linkage matrix. A node with more than two children makes several merges at one height."""

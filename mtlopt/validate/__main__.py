@@ -1,5 +1,5 @@
 import sys
 
-from mtlopt.validate.command import main
+from mtlopt.commands.main import run
 
-sys.exit(main())
+sys.exit(run("validate", None, "python -m mtlopt.validate"))

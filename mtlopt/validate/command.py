@@ -2,13 +2,13 @@
 
 import argparse
 import sys
-from collections.abc import Sequence
 from importlib import import_module
 from pathlib import Path
 
 from threadpoolctl import threadpool_limits
 
 from mtlopt import fast
+from mtlopt.commands.main import EXIT_INTERRUPTED
 from mtlopt.datasets.loaders import NAMED
 from mtlopt.files.atomic import require_writable
 from mtlopt.files.training import add_column_options, read_training_data
@@ -17,19 +17,15 @@ from mtlopt.validate.catalogue import CATALOGUE
 from mtlopt.validate.display import ProgressDisplay, print_results
 from mtlopt.validate.instance import SIZES, Settings
 from mtlopt.validate.records import write_json
+from mtlopt.validate.report import write_report
 from mtlopt.validate.runner import Candidate, Result, Trial
 from mtlopt.validate.timing import CompileWatch
 
-EXIT_FAILED, EXIT_USAGE, EXIT_INCONCLUSIVE, EXIT_INTERRUPTED = 1, 2, 3, 130
+EXIT_FAILED, EXIT_INCONCLUSIVE = 1, 3
 
 
-def _parser(prog: str) -> argparse.ArgumentParser:
-    parser = argparse.ArgumentParser(
-        prog=prog,
-        description="Check the fast solvers against the cvxpy reference models, and measure the speedup.",
-        epilog="Exit status: 0 all hold, 1 a check failed, 2 bad usage or input, 3 inconclusive.",
-        allow_abbrev=False,
-    )
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.epilog = "Exit status: 0 all hold, 1 a check failed, 2 bad usage or input, 3 inconclusive."
     add = parser.add_argument
     names = [*CATALOGUE, "all"]
     add("--problem", nargs="+", action="extend", choices=names, metavar="NAME", help=", ".join(names))
@@ -42,25 +38,16 @@ def _parser(prog: str) -> argparse.ArgumentParser:
     solver.add_argument("--method", metavar="NAME", help="run this method wherever it applies")
     solver.add_argument("--candidate", metavar="MODULE:FUNCTION", help="judge your function instead of ours")
     add("--json", type=Path, metavar="FILE", help="also write the results to this file")
-    return parser
+    add("--report", type=Path, metavar="FILE.html", help="also write a self-contained page of the results")
 
 
-def main(arguments: Sequence[str] | None = None, prog: str = "python -m mtlopt.validate") -> int:
-    options = _parser(prog).parse_args(arguments)
-    try:
-        return _validate(options)
-    except (ValueError, OSError) as error:
-        print(f"error: {error}", file=sys.stderr)
-        return EXIT_USAGE
-
-
-def _validate(options: argparse.Namespace) -> int:
+def run(options: argparse.Namespace) -> int:
     if options.seed < 0:
         raise ValueError(f"--seed must not be negative, got {options.seed}")
-    if options.json:
-        require_writable(options.json)
-        if options.data and options.json.resolve() == Path(options.data).resolve():
-            raise ValueError("--json would overwrite the --data file")
+    taken = [Path(options.data)] if options.data else []
+    for path in filter(None, (options.json, options.report)):
+        require_writable(path, sparing=taken)
+        taken.append(path)
     candidate = _load_candidate(options.candidate) if options.candidate else None
     settings = Settings(options.size, options.seed, _load_data(options), Path(options.data or "").stem)
     instances = {name: CATALOGUE[name].instances(settings) for name in _chosen_problems(options)}
@@ -87,9 +74,13 @@ def _validate(options: argparse.Namespace) -> int:
 
     if results:
         print_results(results, compiling.seconds)
-    if options.json and results:
-        chosen = {name: getattr(options, name) for name in ("size", "seed", "data")}
-        write_json(options.json, results, chosen | {"complete": not interrupted})
+        chosen = {name: getattr(options, name) for name in ("size", "seed", "data")} | {
+            "complete": not interrupted
+        }
+        if options.json:
+            write_json(options.json, results, chosen)
+        if options.report:
+            write_report(options.report, results, chosen)
     if interrupted:
         print(f"interrupted after {len(results)} rows", file=sys.stderr)
         return EXIT_INTERRUPTED
@@ -126,7 +117,7 @@ def _load_data(options: argparse.Namespace) -> Tasks | None:
         for note in data.notes:
             print(f"note: {options.data}: {note}", file=sys.stderr)
         return data.as_tasks()
-    for name in ("target", "task", "ignore", "text", "encoding", "decimal"):
+    for name in ("target", "task", "ignore", "text", "encoding", "decimal", "sheet"):
         if getattr(options, name):
             raise ValueError(f"--{name} goes with --data FILE")
     return NAMED[options.data]() if options.data else None

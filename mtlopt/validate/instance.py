@@ -30,11 +30,13 @@ ProblemType = TypeVar("ProblemType", bound=Problem, covariant=True)
 
 @dataclass(frozen=True)
 class Instance(Generic[ProblemType]):
-    """Attributes:
-    build: makes the problem afresh, so that no solver profits from what another one cached or changed.
-    form: the reference model, if not the default.
-    showcase: the papers' methods that run on this instance when the user names no method.
-    remark: a limit of what the row shows, printed with it.
+    """A named problem.
+
+    Attributes:
+        build: makes the problem afresh, so that no solver profits from what another one cached.
+        form: the reference model, if not the default.
+        showcase: the papers' methods that run on this instance when the user names no method.
+        remark: a limit of what the row shows, printed with it.
     """
 
     name: str

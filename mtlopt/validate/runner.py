@@ -109,7 +109,9 @@ class Trial:
         if judgement.lower_bound is not None and judgement.lower_bound > self.reference.objective:
             is_beaten = True
         else:
-            is_beaten = judgement.objective < self.reference.objective and (judgement.violation or 0.0) <= 1e-9
+            is_beaten = (
+                judgement.objective < self.reference.objective and (judgement.violation or 0.0) <= 1e-9
+            )
         return is_beaten and all(failure.startswith(_AGREEMENT) for failure in judgement.failures)
 
     def _time(self, result: Result, solve: Candidate, standard: Standard, seconds: float | None) -> None:

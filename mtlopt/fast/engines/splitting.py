@@ -5,6 +5,7 @@ The loss gets an exact proximal step, so correlated or badly scaled features cos
 
 import math
 from abc import ABC, abstractmethod
+from contextlib import suppress
 from typing import NamedTuple
 
 import numpy as np
@@ -105,6 +106,12 @@ class _Iteration:
 
 def douglas_rachford(split: Split, run: Run, start: State, steps: Array) -> None:
     """Iterate until the run is over, or the gap has stopped closing."""
+    # If rounding defeats a factorisation, the run keeps its best point and reports that it stalled.
+    with suppress(np.linalg.LinAlgError):
+        _iterate(split, run, start, steps)
+
+
+def _iterate(split: Split, run: Run, start: State, steps: Array) -> None:
     iteration, anchor, first_steps = _Iteration(split, start, steps), start, steps
     began = last_check = last_progress = run.n_iter
     goal, review, best_excess = math.nan, began + 8, math.inf

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mtlopt.arrays import Array, Variables
+from mtlopt.arrays import Array, Variables, row_products
 from mtlopt.fast.engines.compiled_design import compiled
 from mtlopt.fast.engines.machines import linear_machines
 from mtlopt.fast.engines.resolvents import Resolvent, resolvent_for
@@ -101,8 +101,7 @@ def solve_sum(problem: LinearProblem, run: Run, parts: list[Part]) -> None:
 def natural_step(problem: LinearProblem) -> float:
     """Return a step that moves the fitted values by about the size of the residuals."""
     tasks, matrix = problem.tasks, problem.tasks.design.matrix
-    values = matrix.data if tasks.design.is_sparse else matrix
-    per_task = np.vdot(values, values) / matrix.shape[0] * tasks.total_weights.mean()
-    rank = min(tasks.n_features, tasks.n_observations / tasks.n_tasks)
+    squares = (matrix * matrix).sum(axis=1) if tasks.design.is_sparse else row_products(matrix, matrix)
+    per_task = tasks.weights @ squares[tasks.design.row] / tasks.n_tasks
     spread = problem.baseline / tasks.total_weights.sum() if problem.loss == "epsilon_insensitive" else 1.0
-    return float((spread or 1.0) * rank / per_task) if per_task > 0 else 1.0
+    return float((spread or 1.0) * tasks.n_features / per_task) if per_task > 0 else 1.0

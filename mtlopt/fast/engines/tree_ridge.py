@@ -11,12 +11,12 @@ from mtlopt.fast.engines.grams import Grams
 from mtlopt.fast.engines.inverses import shifted_inverses
 from mtlopt.fast.jit import kernel
 from mtlopt.problems.hierarchy import Hierarchy
-from mtlopt.problems.pooling import semidefinite_inverse
+from mtlopt.problems.pooling import inverse_root
 
 
 class TreeRidge:
-    def __init__(self, grams: Grams, tree: Hierarchy, steps: Array, sizes: Array) -> None:
-        """`sizes` holds the diagonal of the pooled Gram matrix before centring: the scale of its rounding."""
+    def __init__(self, grams: Grams, tree: Hierarchy, steps: Array, whitening: Array) -> None:
+        """`whitening` is the `inverse_root` of the pooled Gram matrix."""
         self.tree, self.steps = tree, steps
         V, d = len(steps), grams.matrices.shape[1]
         # Each node's subtree is a quadratic in x_v. Its Hessian is replaced by an inverse once it is complete.
@@ -34,11 +34,10 @@ class TreeRidge:
             else:
                 above += inverse @ hessian / steps[v]
             hessians[v] = inverse
-        root = 0.5 * (hessians[V] + hessians[V].T)
-        varies = pooled > 1e-24 * sizes
-        hessians[V] = semidefinite_inverse(
-            root, np.minimum(np.maximum(np.diagonal(root), 0.0), pooled) * varies
-        )
+        # Directions that no task's data can see stay at zero, whatever rounding has left in them.
+        seen = whitening @ hessians[V] @ whitening.T
+        root = inverse_root(seen, np.abs(np.diagonal(seen))) @ whitening if len(seen) else whitening
+        hessians[V] = root.T @ root
 
     def solve(self, correlation: Array, rests: Array) -> Array:
         """Return x, with the root last, for the loss ½ ⟨W, HW⟩ − ⟨correlation, W⟩."""

@@ -1,0 +1,5 @@
+import sys
+
+from mtlopt.commands.main import main
+
+sys.exit(main())

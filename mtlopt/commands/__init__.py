@@ -1,0 +1,1 @@
+"""The `mtlopt` command, one file a subcommand."""

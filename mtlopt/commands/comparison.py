@@ -1,0 +1,70 @@
+"""Shows whether sharing helped: held-out scores of a model beside two ridge regressions."""
+
+from typing import Any
+
+import numpy as np
+from sklearn.linear_model import RidgeCV
+
+from mtlopt import metrics, sampling
+from mtlopt.arrays import Array, Mask
+from mtlopt.commands.table_model import Columns
+from mtlopt.files.training import TrainingData
+
+_RIDGES = np.geomspace(1e-3, 1e5, 17)
+
+
+def hold_out(data: TrainingData, seed: int) -> Mask:
+    """Pick a fifth of each task's targets, as a mask of the shape of Y."""
+    folds = sampling.folds_within_tasks(
+        data.as_tasks(), 5, np.random.default_rng(seed), stratify=bool(data.classes)
+    )
+    is_held_out = np.zeros(data.Y.shape, dtype=bool)
+    is_held_out[~np.isnan(data.Y)] = folds == 0
+    return is_held_out
+
+
+def _ridge(X: Array, y: Array, new: Array) -> Array:
+    """The strength is chosen by leave-one-out error."""
+    return np.full(len(new), y.mean()) if len(y) < 3 else RidgeCV(_RIDGES).fit(X, y).predict(new)
+
+
+def print_comparison(data: TrainingData, columns: Columns, is_held_out: Mask, name: str, model: Any) -> None:
+    row, column = np.nonzero(~np.isnan(data.Y))
+    task, test = column if data.task is None else data.task[row], is_held_out[row, column]
+    if not test.any():
+        print("Too few rows in each task to hold any out.")
+        return
+    X, y = columns.design(data.X, None)[row], (data.Y / columns.target_spreads)[row, column]
+    values = getattr(model, "decision_function", model.predict)(columns.design(data.X, data.task))
+    # Several targets have their own means even when they are pooled.
+    offsets = np.bincount(column[~test], y[~test]) / np.bincount(column[~test])
+    pooled = _ridge(X[~test], (y - offsets[column])[~test], X) + offsets[column]
+    separate = np.zeros(len(y))
+    for t in np.unique(task[test]):
+        own = task == t
+        separate[own] = _ridge(X[own & ~test], y[own & ~test], X[own])
+    predictions = {
+        name: values.reshape(data.Y.shape)[row, column],
+        "per-task ridge": separate,
+        "pooled ridge": pooled,
+    }
+
+    units, truth = columns.target_spreads[column[test]], data.Y[row, column][test]
+    print(
+        f"\nScores on {test.sum():,} held-out targets, a fifth of each task's, which played no part in tuning:"
+    )
+    for position, (label, predicted) in enumerate(predictions.items()):
+        scores = _scores(truth, units * predicted[test], task[test], data)
+        if position == 0:
+            print(" " * 16, *(f"{heading:>24}" for heading in scores))
+        print(f"{label:16}", *(f"{value:24.4g}" for value in scores.values()))
+    print()
+
+
+def _scores(y: Array, predicted: Array, task: Any, data: TrainingData) -> dict[str, float]:
+    if data.classes:
+        accuracy = float(np.mean((predicted > 0) == (y > 0)))
+        return {"accuracy": accuracy, "mean AUC of a task": metrics.auc(y, predicted, task).mean}
+    explained = metrics.explained_variance(y, predicted, task)
+    overall = explained.mean if data.task is None else explained.pooled
+    return {"RMSE": metrics.rmse(y, predicted, task).pooled, "explained variance": overall}

@@ -1,0 +1,33 @@
+"""`mtlopt predict`"""
+
+import argparse
+import sys
+from pathlib import Path
+
+from mtlopt.commands.table_model import TableModel
+from mtlopt.files.atomic import replacing, require_writable
+from mtlopt.files.csv_output import csv_text
+from mtlopt.files.training import add_file_options, read_with_options
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("model", type=Path, metavar="MODEL", help="a file that `mtlopt fit` wrote")
+    parser.add_argument("file", type=Path, metavar="FILE", help="rows with the same columns, in any order")
+    parser.add_argument("--out", type=Path, metavar="CSV", help="where to write (default: standard output)")
+    add_file_options(parser)
+
+
+def run(options: argparse.Namespace) -> None:
+    if options.out:
+        require_writable(options.out, sparing=[options.model, options.file])
+    model = TableModel.load(options.model)
+    table = read_with_options(options.file, model.columns.inputs, options)
+    for note in table.notes:
+        print(f"note: {options.file}: {note}", file=sys.stderr)
+    text = csv_text(model.predict(table))
+    if not options.out:
+        sys.stdout.write(text)
+        return
+    with replacing(options.out) as stream:
+        # Without the mark, Excel would take anything beyond ASCII for the local code page.
+        stream.write(text.encode("ascii" if text.isascii() else "utf-8-sig"))

@@ -1,0 +1,22 @@
+"""scikit-learn estimators over the fast solvers. Import them from `mtlopt`."""
+
+from mtlopt.estimators.joint_sparse import JointSparseClassifier, JointSparseRegressor
+from mtlopt.estimators.multi_kernel import MultiKernelClassifier, MultiKernelRegressor
+from mtlopt.estimators.path_cv import PathCV
+from mtlopt.estimators.sparse_low_rank import SparseLowRankClassifier, SparseLowRankRegressor
+from mtlopt.estimators.storage import load_model, save_model
+from mtlopt.estimators.task_tree import TaskTreeClassifier, TaskTreeRegressor
+
+__all__ = [
+    "JointSparseClassifier",
+    "JointSparseRegressor",
+    "MultiKernelClassifier",
+    "MultiKernelRegressor",
+    "PathCV",
+    "SparseLowRankClassifier",
+    "SparseLowRankRegressor",
+    "TaskTreeClassifier",
+    "TaskTreeRegressor",
+    "load_model",
+    "save_model",
+]

@@ -1,0 +1,68 @@
+"""Takes the task column out of X, and turns class labels into signs."""
+
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+from sklearn.utils.multiclass import type_of_target
+
+from mtlopt.arrays import Array
+
+
+def split_task_column(X: Any, column: Any) -> tuple[Any, np.ndarray]:
+    """Return X without a column, given by name or position, and that column."""
+    is_frame = hasattr(X, "columns")
+    if not (is_frame or sparse.issparse(X) or isinstance(X, np.ndarray)):
+        X = np.asarray(X, dtype=object)
+    if len(X.shape) != 2:
+        raise ValueError(f"X must have 2 dimensions, got shape {X.shape}")
+    width = X.shape[1]
+    if isinstance(column, str):
+        if not is_frame or column not in list(X.columns):
+            where = "is not a column of X" if is_frame else "is a name, so X must be a DataFrame"
+            raise ValueError(
+                f"task_column={column!r} {where}; in a Pipeline, use set_output(transform='pandas')"
+            )
+        position = list(X.columns).index(column)
+    elif isinstance(column, Integral) and not isinstance(column, bool) and -width <= int(column) < width:
+        position = int(column) % width
+    else:
+        raise ValueError(
+            f"task_column must be a name or a position among the {width} columns of X, got {column!r}"
+        )
+    others = np.delete(np.arange(width), position)
+    if isinstance(X, pd.DataFrame):
+        return X.iloc[:, others], X.iloc[:, position].to_numpy()
+    if sparse.issparse(X):
+        X = sparse.csr_array(X)
+        return X[:, others], X[:, [position]].toarray().ravel()
+    X = np.asarray(X)
+    return X[:, others], X[:, position]
+
+
+def two_classes(y: np.ndarray) -> list[np.ndarray]:
+    """Return the two labels of each column. A column that shows only one takes those of the whole table."""
+    observed = ~pd.isna(y)
+    values = np.array(y[observed].tolist())
+    kind = type_of_target(values, input_name="y", raise_unknown=True)
+    overall, found = np.unique(values), []
+    if kind == "continuous" and len(overall) > 2:
+        raise ValueError("Unknown label type: continuous. A classifier needs two classes; try a regressor")
+    for t in range(y.shape[1]):
+        own = np.unique(np.array(y[observed[:, t], t].tolist()))
+        classes = overall if len(own) < 2 and len(overall) == 2 else own
+        if len(classes) != 2:
+            place = f"column {t} of y" if y.shape[1] > 1 else "y"
+            count = f"{len(classes)} class{'es' * (len(classes) != 1)}"
+            raise ValueError(f"Only binary classification is supported, but {place} holds {count}")
+        found.append(classes)
+    return found
+
+
+def as_signs(y: np.ndarray, classes: list[np.ndarray]) -> Array:
+    signs, observed = np.full(y.shape, np.nan), ~pd.isna(y)
+    for t, (_, positive) in enumerate(classes):
+        signs[observed[:, t], t] = np.where(y[observed[:, t], t] == positive, 1.0, -1.0)
+    return signs

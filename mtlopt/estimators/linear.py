@@ -1,0 +1,74 @@
+"""What the estimators with a coefficient matrix have in common."""
+
+from collections.abc import Hashable
+from typing import Any, ClassVar, Self
+
+import numpy as np
+
+from mtlopt import paths
+from mtlopt.arrays import Array, Indices, Matrix
+from mtlopt.designs import stack_by_task
+from mtlopt.estimators.base import MultiTaskEstimator
+from mtlopt.estimators.outputs import Regressor
+from mtlopt.problems import Problem
+from mtlopt.solution import Solution
+from mtlopt.streaming import summarise
+from mtlopt.tasks import Tasks
+
+
+class LinearEstimator(MultiTaskEstimator):
+    _stored: ClassVar[tuple[str, ...]] = (*MultiTaskEstimator._stored, "alpha_")
+
+    @property
+    def _options(self) -> dict[str, Any]:
+        loss = "squared" if isinstance(self, Regressor) else getattr(self, "loss", "logistic")
+        return {"loss": loss, "intercept": self.fit_intercept}
+
+    def _template(self, tasks: Tasks) -> Problem:
+        """Return the problem at any strength."""
+        raise NotImplementedError
+
+    def _default_strength(self, template: Any) -> float:
+        return 0.02 * paths.first_strength(template)
+
+    def _problem(self, tasks: Tasks, strength: float | None) -> Problem:
+        template, unit = self._template(tasks), self._strength_unit(tasks)
+        self.alpha_ = self._default_strength(template) / unit if strength is None else strength
+        return template.with_strength(self.alpha_ * unit)
+
+    def _read(self, problem: Any, solution: Solution) -> None:
+        self.coef_ = solution.variables["W"].T.copy()
+
+    def _values(self, X: Matrix, task: Indices | None) -> Array:
+        return (
+            X @ self.coef_.T
+            if task is None
+            else stack_by_task(X, task, len(self.coef_)).predict(self.coef_.T)
+        )
+
+    @property
+    def selected_features_(self) -> np.ndarray:
+        """The features that some task uses: their names if X had any, or else their positions in X."""
+        names = getattr(self, "feature_names_in_", np.arange(self.n_features_in_))
+        if self.task_column is not None:
+            is_name = isinstance(self.task_column, str)
+            names = np.delete(names, names.tolist().index(self.task_column) if is_name else self.task_column)
+        return names[self.coef_.any(axis=0)]
+
+
+class LinearRegressor(Regressor, LinearEstimator):
+    def fit_chunks(self, source: Any, target: Hashable | list[Hashable], *, weight: Hashable = None) -> Self:
+        """Fit a Dask DataFrame or an iterable of DataFrames, in memory that does not grow with the rows.
+
+        The arguments are those of `mtlopt.streaming.summarise`, with `task_column` as the name of the task column.
+        To predict, pass the same columns less the targets and the weights.
+        """
+        if not (self.task_column is None or isinstance(self.task_column, str)):
+            raise ValueError(f"fit_chunks needs task_column as a name, got {self.task_column!r}")
+        tasks, _, columns = summarise(source, target, task=self.task_column, weight=weight)
+        if hasattr(self, "feature_names_in_"):
+            delattr(self, "feature_names_in_")
+        if all(isinstance(name, str) for name in columns):
+            self.feature_names_in_ = np.array(columns, dtype=object)
+        self.n_features_in_, self._y_ndim = len(columns), 1 + isinstance(target, list)
+        return self._fit_tasks(tasks)

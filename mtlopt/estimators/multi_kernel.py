@@ -1,0 +1,144 @@
+"""Estimators in which the tasks learn their kernel together."""
+
+from collections.abc import Sequence
+from typing import Any, ClassVar
+
+import numpy as np
+
+from mtlopt import checks
+from mtlopt.arrays import Array, Indices, Matrix
+from mtlopt.designs import dense
+from mtlopt.estimators.base import MultiTaskEstimator
+from mtlopt.estimators.outputs import Classifier, Regressor
+from mtlopt.kernels import Gaussian, Kernel, Linear
+from mtlopt.problems import MKMTFL, MKMTSFL
+from mtlopt.solution import Solution
+from mtlopt.tasks import Tasks
+
+# Kernel values are computed for so many pairs of rows at a time.
+_BATCH = 4_000_000
+
+
+def default_kernels(tasks: Tasks) -> list[Kernel]:
+    """Return a linear kernel, and three Gaussian ones around the scale of the data."""
+    X, weights = (
+        dense(tasks.design.matrix),
+        np.bincount(tasks.design.row, tasks.weights, tasks.design.matrix.shape[0]),
+    )
+    spread = np.average((X - np.average(X, axis=0, weights=weights)) ** 2, axis=0, weights=weights).sum()
+    return [
+        Linear(normalise=True),
+        *(Gaussian(float(f"{share / (spread or 1.0):.2g}")) for share in (0.2, 1.0, 5.0)),
+    ]
+
+
+class _MultiKernel(MultiTaskEstimator):
+    _strength = "C"
+    _stored: ClassVar[tuple[str, ...]] = (
+        *MultiTaskEstimator._stored,
+        *("kernels_", "kernel_weights_", "task_weights_", "ranks_", "_scales", "_points", "_point", "_task"),
+    )
+
+    kernels: Sequence[Kernel] | None
+    p: float
+    q: float | None
+    loss: str
+
+    def _strength_unit(self, tasks: Tasks) -> float:
+        return 1.0
+
+    def _problem(self, tasks: Tasks, strength: float | None) -> MKMTFL | MKMTSFL:
+        kernels = default_kernels(tasks) if self.kernels is None else self.kernels
+        if not (isinstance(kernels, Sequence) and all(isinstance(kernel, Kernel) for kernel in kernels)):
+            raise ValueError(
+                "kernels must be a list of mtlopt.kernels; for Gram matrices, use mtlopt.problems"
+            )
+        checks.choice(
+            "loss", self.loss, ("squared", "epsilon_insensitive" if isinstance(self, Regressor) else "hinge")
+        )
+        options: dict[str, Any] = {"kernels": kernels, "C": strength or 1.0, "loss": self.loss}
+        options |= {"epsilon": getattr(self, "epsilon", 0.0), "intercept": self.fit_intercept}
+        return MKMTFL(tasks, p=self.p, **options) if self.q is None else MKMTSFL(tasks, q=self.q, **options)
+
+    def _read(self, problem: Any, solution: Solution) -> None:
+        self.kernels_, self._scales, self._points = (
+            problem.bank.kernels,
+            problem.bank.scales,
+            problem.bank.X.copy(),
+        )
+        self._point, self._task = problem.tasks.design.row.copy(), problem.tasks.task.copy()
+        self.coef_, self.kernel_weights_ = solution.variables["coef"], problem.kernel_weights(solution)
+        has_task_weights = self.q is None and (solution.dual is not None or self.p < np.inf)
+        self.task_weights_ = problem.task_weights(solution) if has_task_weights else None
+        self.ranks_ = None if self.q is None else problem.ranks(solution)
+
+    def _values(self, X: Matrix, task: Indices | None) -> Array:
+        values, size = np.zeros((X.shape[0], len(self.tasks_))), max(_BATCH // len(self._points), 1)
+        for kernel, scale, coef in zip(self.kernels_, self._scales, self.coef_, strict=True):
+            if not coef.any():
+                continue
+            table = np.zeros((len(self._points), len(self.tasks_)))
+            np.add.at(table, self._point if coef.ndim == 2 else (self._point, self._task), scale * coef)
+            for first in range(0, len(values), size):
+                values[first : first + size] += kernel(dense(X[first : first + size]), self._points) @ table
+        return values if task is None else values[np.arange(len(task)), task]
+
+
+class MultiKernelRegressor(Regressor, _MultiKernel):
+    """Multi-task multiple kernel learning (Jawanpuria 2011): `problems.MKMTFL`, or with `q` `problems.MKMTSFL`.
+
+    Args:
+        C: the weight of the loss; `PathCV` tunes it.
+        kernels: a list of `mtlopt.kernels`. By default one linear and three Gaussian kernels that suit X.
+        p: from 2 to infinity, for MK-MTFL.
+        q: from 1 to 2, to fit MK-MTSFL instead. It shares more between the tasks, and costs more.
+        loss, epsilon: "squared", or "epsilon_insensitive" with the error that it ignores.
+
+    Attributes:
+        kernels_, kernel_weights_: the kernels, and how much each is used.
+        task_weights_, ranks_: the λ of MK-MTFL, or the dimension of each shared subspace of MK-MTSFL; else None.
+        coef_: the problem's `coef`, over the training observations.
+
+    The rest is as in `JointSparseRegressor`.
+    """
+
+    def __init__(
+        self,
+        C: float = 1.0,
+        *,
+        kernels: Sequence[Kernel] | None = None,
+        p: float = 2.0,
+        q: float | None = None,
+        loss: str = "squared",
+        epsilon: float = 0.1,
+        task_column: str | int | None = None,
+        fit_intercept: bool = True,
+        tol: float = 1e-6,
+        max_iter: int | None = None,
+        backend: str = "fast",
+    ) -> None:
+        self.C, self.kernels, self.p, self.q, self.loss, self.epsilon = C, kernels, p, q, loss, epsilon
+        self.task_column, self.fit_intercept = task_column, fit_intercept
+        self.tol, self.max_iter, self.backend = tol, max_iter, backend
+
+
+class MultiKernelClassifier(Classifier, _MultiKernel):
+    """`MultiKernelRegressor` for two classes a task, with the `loss` "hinge" or "squared"."""
+
+    def __init__(
+        self,
+        C: float = 1.0,
+        *,
+        kernels: Sequence[Kernel] | None = None,
+        p: float = 2.0,
+        q: float | None = None,
+        loss: str = "hinge",
+        task_column: str | int | None = None,
+        fit_intercept: bool = True,
+        tol: float = 1e-6,
+        max_iter: int | None = None,
+        backend: str = "fast",
+    ) -> None:
+        self.C, self.kernels, self.p, self.q, self.loss = C, kernels, p, q, loss
+        self.task_column, self.fit_intercept = task_column, fit_intercept
+        self.tol, self.max_iter, self.backend = tol, max_iter, backend

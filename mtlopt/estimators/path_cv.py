@@ -1,0 +1,166 @@
+"""Cross-validation along warm-started paths."""
+
+import warnings
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any, Self
+
+import numpy as np
+from joblib import Parallel, delayed
+from numpy.typing import ArrayLike
+from rich.console import Console
+from rich.progress import track
+from sklearn.base import BaseEstimator, MetaEstimatorMixin, clone, is_classifier
+from sklearn.model_selection import ParameterGrid, check_cv
+from sklearn.utils import check_random_state, get_tags
+from sklearn.utils.metaestimators import available_if
+from sklearn.utils.validation import check_is_fitted
+
+from mtlopt import checks, paths, sampling
+from mtlopt.arrays import Array, Indices, Mask
+from mtlopt.estimators.base import MultiTaskEstimator
+from mtlopt.estimators.folds import score_fold
+from mtlopt.solution import ConvergenceWarning
+from mtlopt.tasks import Tasks
+
+
+def _delegates(method: str) -> Any:
+    return available_if(lambda self: hasattr(self.estimator, method))
+
+
+class PathCV(MetaEstimatorMixin, BaseEstimator):
+    """Choose an estimator's `alpha` or `C` by its held-out loss, then refit on all rows.
+
+    Args:
+        estimator: one of this library's.
+        strengths: the values to try. By default `n_strengths` of them over a factor `span`, as in `paths.solve_path`.
+        grid: other parameters to search, as for `GridSearchCV`. Each combination gets a path.
+        cv: the number of folds, drawn within each task. Or a splitter, or a list of (train, test) rows.
+        n_jobs: joblib workers, each of which takes whole paths.
+        progress: whether to show a bar. By default only in a terminal.
+        random_state: seeds the folds.
+
+    Attributes:
+        best_estimator_: the refitted model. Its attributes, such as `coef_`, can be read from here too.
+        best_params_: the strength and the parameters of `grid` that won.
+        strengths_: combinations × strengths, from the simplest model to the richest.
+        losses_: combinations × strengths × folds, each a mean over held-out observations. That is the squared
+            error for a regressor, and for a classifier the logistic loss if it uses that, or else the hinge loss.
+        candidates_: the combinations of `grid`.
+    """
+
+    def __init__(
+        self,
+        estimator: Any,
+        *,
+        strengths: ArrayLike | None = None,
+        n_strengths: int = 20,
+        span: float | None = None,
+        grid: Mapping[str, Sequence[Any]] | None = None,
+        cv: Any = 5,
+        n_jobs: int | None = None,
+        progress: bool | None = None,
+        random_state: Any = 0,
+    ) -> None:
+        self.estimator, self.strengths, self.n_strengths, self.span = estimator, strengths, n_strengths, span
+        self.grid, self.cv, self.n_jobs, self.progress, self.random_state = (
+            grid,
+            cv,
+            n_jobs,
+            progress,
+            random_state,
+        )
+
+    def __sklearn_tags__(self) -> Any:
+        return get_tags(self.estimator)
+
+    def fit(self, X: Any, y: ArrayLike, sample_weight: ArrayLike | None = None) -> Self:
+        if not isinstance(self.estimator, MultiTaskEstimator):
+            raise ValueError(f"estimator must be one of mtlopt's, got {type(self.estimator).__name__}")
+        model = clone(self.estimator)
+        tasks, rows = model._tasks(X, y, sample_weight)
+        if isinstance(self.cv, int | np.integer):
+            return self._fit_tasks(model, tasks, list(self._folds(tasks)))
+        splits = check_cv(self.cv).split(X, y)
+        return self._fit_tasks(
+            model, tasks, [(np.isin(rows, train), np.isin(rows, test)) for train, test in splits]
+        )
+
+    def _folds(self, tasks: Tasks) -> Iterator[tuple[Mask, Mask]]:
+        if self.cv < 2:
+            raise ValueError(f"cv must be at least 2, got {self.cv}")
+        rng = np.random.default_rng(check_random_state(self.random_state).randint(2**31 - 1))
+        folds: Indices = sampling.folds_within_tasks(tasks, self.cv, rng, stratify=is_classifier(self))
+        return ((folds != fold, folds == fold) for fold in range(self.cv))
+
+    def _fit_tasks(self, model: MultiTaskEstimator, tasks: Tasks, splits: list[tuple[Mask, Mask]]) -> Self:
+        splits = [(train, test) for train, test in splits if tasks.weights[test].any()]
+        if not splits:
+            raise ValueError(
+                f"nothing can be held out of tasks with 1 sample each, or 1 in each class: {tasks!r}"
+            )
+        self.candidates_ = list(ParameterGrid(self.grid or {}))
+        if self.grid and {model._strength, "task_column"} & set(self.candidates_[0]):
+            raise ValueError(
+                f"grid cannot hold task_column or {model._strength}; give the latter as strengths="
+            )
+        # The folds always use the fast solver, which alone can start warm.
+        variants = [clone(model).set_params(**{**params, "backend": "fast"}) for params in self.candidates_]
+        self.strengths_ = np.array([self._strengths(variant, tasks) for variant in variants])
+        jobs = [
+            delayed(score_fold)(clone(variant), tasks, train, test, strengths)
+            for variant, strengths in zip(variants, self.strengths_, strict=True)
+            for train, test in splits
+        ]
+        console = Console(stderr=True)
+        is_shown = console.is_terminal if self.progress is None else self.progress
+        outcomes = Parallel(n_jobs=self.n_jobs, return_as="generator")(jobs)
+        if is_shown:
+            outcomes = track(outcomes, "cross-validating", total=len(jobs), console=console)
+        losses, gaps = map(np.array, zip(*outcomes, strict=True))
+        if gaps.any():
+            stopped = f"{np.count_nonzero(gaps)} of {gaps.size} fits in the folds stopped short"
+            warnings.warn(
+                f"{stopped}, with relative gaps up to {gaps.max():.2e}", ConvergenceWarning, stacklevel=3
+            )
+        self.losses_ = losses.reshape(len(variants), len(splits), -1).transpose(0, 2, 1)
+        # Of losses that agree to rounding, the simplest model wins.
+        means = self.losses_.mean(axis=2)
+        best, step = np.argwhere(means <= means.min() * (1 + 1e-9))[0]
+        self.best_params_ = {**self.candidates_[best], model._strength: float(self.strengths_[best, step])}
+        self.best_estimator_ = model.set_params(**self.best_params_)._fit_tasks(tasks)
+        return self
+
+    def _strengths(self, model: MultiTaskEstimator, tasks: Tasks) -> Array:
+        if self.strengths is None:
+            return paths.default_strengths(
+                model._problem(tasks, 1.0), self.n_strengths, self.span
+            ) / model._strength_unit(tasks)
+        values = checks.finite_array("strengths", self.strengths, ndim=1)
+        if not len(values):
+            raise ValueError("strengths is empty")
+        return np.sort(checks.positive_array("strengths", values, values.shape))[
+            :: 1 if model._strength == "C" else -1
+        ]
+
+    def __getattr__(self, name: str) -> Any:
+        if name.endswith("_") and not name.startswith("_") and "best_estimator_" in vars(self):
+            return getattr(self.best_estimator_, name)
+        raise AttributeError(f"{type(self).__name__!r} object has no attribute {name!r}")
+
+    def _best(self) -> Any:
+        check_is_fitted(self, "best_estimator_")
+        return self.best_estimator_
+
+    def predict(self, X: Any) -> np.ndarray:
+        return self._best().predict(X)
+
+    @_delegates("decision_function")
+    def decision_function(self, X: Any) -> Array:
+        return self._best().decision_function(X)
+
+    @_delegates("predict_proba")
+    def predict_proba(self, X: Any) -> Array:
+        return self._best().predict_proba(X)
+
+    def score(self, X: Any, y: ArrayLike, sample_weight: ArrayLike | None = None) -> float:
+        return self._best().score(X, y, sample_weight)

@@ -1,0 +1,58 @@
+"""Fitted estimators as model files. docs/files.md describes the format."""
+
+import os
+from pathlib import Path
+from typing import Any
+
+from sklearn.utils.validation import check_is_fitted
+
+from mtlopt.estimators.base import MultiTaskEstimator
+from mtlopt.estimators.joint_sparse import JointSparseClassifier, JointSparseRegressor
+from mtlopt.estimators.multi_kernel import MultiKernelClassifier, MultiKernelRegressor
+from mtlopt.estimators.path_cv import PathCV
+from mtlopt.estimators.sparse_low_rank import SparseLowRankClassifier, SparseLowRankRegressor
+from mtlopt.estimators.task_tree import TaskTreeClassifier, TaskTreeRegressor
+from mtlopt.files import model_file
+
+# The models by their names on the command line: a regressor and a classifier each.
+MODELS = {
+    "joint-sparse": (JointSparseRegressor, JointSparseClassifier),
+    "sparse-lowrank": (SparseLowRankRegressor, SparseLowRankClassifier),
+    "multi-kernel": (MultiKernelRegressor, MultiKernelClassifier),
+    "task-tree": (TaskTreeRegressor, TaskTreeClassifier),
+}
+_CLASSES = {kind.__name__: kind for pair in MODELS.values() for kind in pair}
+_SOMETIMES_STORED = ("n_features_in_", "feature_names_in_", "classes_")
+
+
+def describe(model: Any) -> dict[str, Any]:
+    if isinstance(model, PathCV):
+        check_is_fitted(model, "best_estimator_")
+        model = model.best_estimator_
+    if type(model) not in _CLASSES.values():
+        raise ValueError(f"only mtlopt's own estimators can be saved, got {type(model).__name__}")
+    check_is_fitted(model, "intercept_")
+    fitted = {
+        name: getattr(model, name) for name in (*model._stored, *_SOMETIMES_STORED) if hasattr(model, name)
+    }
+    return {"estimator": type(model).__name__, "parameters": model.get_params(), "fitted": fitted}
+
+
+def rebuild(content: dict[str, Any]) -> MultiTaskEstimator:
+    model, fitted = _CLASSES[content["estimator"]](**content["parameters"]), content["fitted"]
+    for name in (*model._stored, *(name for name in _SOMETIMES_STORED if name in fitted)):
+        setattr(model, name, fitted[name])
+    return model
+
+
+def save_model(model: Any, path: str | os.PathLike[str]) -> None:
+    """Write a fitted estimator, whole or not at all, without pickle. Of a `PathCV`, its best estimator is saved."""
+    model_file.write(Path(path), describe(model))
+
+
+def load_model(path: str | os.PathLike[str]) -> Any:
+    """Read an estimator that `save_model` wrote."""
+    with model_file.reading(Path(path)) as content:
+        if "table" in content:
+            raise ValueError(f"{path} was made by `mtlopt fit` and expects a data file; use `mtlopt predict`")
+        return rebuild(content)

@@ -1,0 +1,104 @@
+"""The container of model files: a NumPy archive with a JSON header, whose arrays are its other members."""
+
+import json
+import zipfile
+import zlib
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from mtlopt import kernels
+from mtlopt.files.atomic import replacing
+from mtlopt.trees.tree import Tree
+
+FORMAT = 1
+_KERNELS = {kind.__name__: kind for kind in (kernels.Linear, kernels.Gaussian, kernels.Polynomial)}
+
+
+def _encode(value: Any, arrays: dict[str, Any]) -> Any:
+    """Return plain JSON. Anything else becomes an object whose one key says what it is."""
+    if isinstance(value, np.generic):
+        value = value.item()
+    if value is None or isinstance(value, bool | int | str):
+        return value
+    if isinstance(value, float):
+        return value if np.isfinite(value) else {"float": str(value)}
+    if isinstance(value, list | tuple):
+        return [_encode(item, arrays) for item in value]
+    if isinstance(value, dict):
+        return {"dict": {key: _encode(item, arrays) for key, item in value.items()}}
+    if isinstance(value, np.ndarray) and value.dtype == object:
+        return {"objects": _encode(value.tolist(), arrays)}
+    if isinstance(value, np.ndarray):
+        arrays[name := f"array_{len(arrays)}"] = value
+        return {"array": name}
+    if isinstance(value, Tree):
+        return {"tree": _encode(value.arguments(), arrays)}
+    if type(value) in _KERNELS.values():
+        return {"kernel": _encode([type(value).__name__, asdict(value)], arrays)}
+    raise ValueError(f"a model file cannot hold the {type(value).__name__} {value!r}")
+
+
+def _decode(value: Any, arrays: Any) -> Any:
+    if isinstance(value, list):
+        return [_decode(item, arrays) for item in value]
+    if not isinstance(value, dict):
+        return value
+    ((kind, body),) = value.items()
+    if kind == "dict":
+        return {key: _decode(item, arrays) for key, item in body.items()}
+    makers: dict[str, Callable[[Any], Any]] = {
+        "float": float,
+        "objects": lambda items: np.array(items, dtype=object),
+        "array": lambda name: arrays[name],
+        "tree": lambda arguments: Tree(*arguments),
+        "kernel": lambda parts: _KERNELS[parts[0]](**parts[1]),
+    }
+    return makers[kind](_decode(body, arrays))
+
+
+def write(path: Path, content: dict[str, Any]) -> None:
+    arrays: dict[str, Any] = {}
+    header = json.dumps(
+        {"mtlopt": "model", "format": FORMAT, "content": _encode(content, arrays)}, allow_nan=False
+    )
+    with replacing(path) as stream:
+        np.savez_compressed(stream, header=np.frombuffer(header.encode(), dtype=np.uint8), **arrays)
+
+
+@contextmanager
+def reading(path: Path) -> Iterator[dict[str, Any]]:
+    """Yield a file's content. A missing or misshapen part, found here or in the block, is reported as damage."""
+    if not path.is_file():
+        raise ValueError(f"the model file {path} does not exist")
+    damaged = ValueError(f"{path} is not an mtlopt model file, or it is truncated or damaged")
+    try:
+        with path.open("rb") as stream, np.lib.npyio.NpzFile(stream, allow_pickle=False) as archive:
+            header = json.loads(archive["header"].tobytes())
+            version = header["format"] if header["mtlopt"] == "model" else None
+            content = _decode(header["content"], archive) if version == FORMAT else None
+    except (
+        zipfile.BadZipFile,
+        zlib.error,
+        EOFError,
+        KeyError,
+        TypeError,
+        ValueError,
+        RuntimeError,
+        OSError,
+    ) as error:
+        raise (error if isinstance(error, PermissionError) else damaged) from None
+    if isinstance(version, int) and version > FORMAT:
+        raise ValueError(
+            f"{path} has format {version}, and this mtlopt reads up to format {FORMAT}; upgrade mtlopt"
+        )
+    if not isinstance(content, dict):
+        raise damaged
+    try:
+        yield content
+    except (KeyError, TypeError):
+        raise damaged from None

@@ -1,0 +1,102 @@
+"""The papers' measures of prediction, for each task and pooled.
+
+Each takes n × T targets in which NaN means not observed, or one target a row with a `task` label a row.
+"""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from mtlopt import checks
+from mtlopt.arrays import Array
+from mtlopt.tasks import index_labels
+
+__all__ = ["Score", "auc", "explained_variance", "f1", "macro_f1", "micro_f1", "normalised_mse", "rmse"]
+
+
+class Score(NamedTuple):
+    """`per_task` is NaN where the measure is undefined, and `mean` leaves those tasks out."""
+
+    tasks: np.ndarray
+    per_task: Array
+    mean: float
+    pooled: float
+
+
+def _score(
+    measure: Callable[[Array, Array], float], y: ArrayLike, predicted: ArrayLike, task: ArrayLike | None
+) -> Score:
+    truth = checks.real_array("y", y)
+    guess = checks.shaped_array("predicted", predicted, truth.shape)
+    if truth.ndim not in ((1, 2) if task is None else (1,)):
+        raise ValueError(
+            f"y must be n × T, or hold one target for each task label; it has shape {truth.shape}"
+        )
+    columns = np.arange(truth.size) % (truth.shape[1] if truth.ndim == 2 else 1)
+    labels, index = index_labels(columns if task is None else task, truth.size)
+    observed = ~np.isnan(truth.ravel())
+    truth, guess, index = truth.ravel()[observed], guess.ravel()[observed], index[observed]
+    if not observed.any():
+        raise ValueError("y holds no target")
+    values = np.array(
+        [measure(truth[own], guess[own]) if (own := index == t).any() else np.nan for t in range(len(labels))]
+    )
+    defined = values[~np.isnan(values)]
+    return Score(labels, values, float(defined.mean()) if len(defined) else np.nan, measure(truth, guess))
+
+
+def _relative_error(y: Array, predicted: Array) -> float:
+    return float(np.mean((y - predicted) ** 2) / y.var()) if np.ptp(y) > 0 else np.nan
+
+
+def _positives(y: Array) -> np.ndarray:
+    if not np.isin(y, (-1, 0, 1)).all():
+        raise ValueError(f"labels must be -1 or 0, and 1, but one is {y[~np.isin(y, (-1, 0, 1))][0]:g}")
+    return y > 0
+
+
+def _area(y: Array, scores: Array) -> float:
+    from sklearn.metrics import roc_auc_score
+
+    positive = _positives(y)
+    return float(roc_auc_score(positive, scores)) if 0 < positive.sum() < len(y) else np.nan
+
+
+def _f1(y: Array, predicted: Array) -> float:
+    truth, guess = _positives(y), predicted > 0
+    return float(2 * (truth & guess).sum() / (truth.sum() + guess.sum())) if (truth | guess).any() else np.nan
+
+
+def rmse(y: ArrayLike, predicted: ArrayLike, task: ArrayLike | None = None) -> Score:
+    """The root of the mean squared error."""
+    return _score(lambda truth, guess: float(np.sqrt(np.mean((truth - guess) ** 2))), y, predicted, task)
+
+
+def normalised_mse(y: ArrayLike, predicted: ArrayLike, task: ArrayLike | None = None) -> Score:
+    """The mean squared error over the variance of the targets."""
+    return _score(_relative_error, y, predicted, task)
+
+
+def explained_variance(y: ArrayLike, predicted: ArrayLike, task: ArrayLike | None = None) -> Score:
+    """One minus the normalised error, as Jawanpuria 2011 defines it. A constant offset counts as error."""
+    return _score(lambda truth, guess: 1.0 - _relative_error(truth, guess), y, predicted, task)
+
+
+def auc(y: ArrayLike, predicted: ArrayLike, task: ArrayLike | None = None) -> Score:
+    """The area under the ROC curve, for labels ±1 or 0/1 and real-valued scores."""
+    return _score(_area, y, predicted, task)
+
+
+def f1(y: ArrayLike, predicted: ArrayLike, task: ArrayLike | None = None) -> Score:
+    """F1 of the class 1. A prediction above zero counts as that class."""
+    return _score(_f1, y, predicted, task)
+
+
+def macro_f1(y: ArrayLike, predicted: ArrayLike, task: ArrayLike | None = None) -> float:
+    return f1(y, predicted, task).mean
+
+
+def micro_f1(y: ArrayLike, predicted: ArrayLike, task: ArrayLike | None = None) -> float:
+    return f1(y, predicted, task).pooled

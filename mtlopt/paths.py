@@ -1,0 +1,118 @@
+"""Regularisation paths: one problem at many strengths, each solve starting from the one before (Liu 2009)."""
+
+from collections.abc import Callable, Iterable, Iterator
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from mtlopt import checks, fast
+from mtlopt.arrays import Array, row_norms
+from mtlopt.problems import (
+    NormConstrained,
+    NormPenalized,
+    Problem,
+    SparseLowRank,
+    TaskTree,
+    TreeGuided,
+    pairs,
+)
+from mtlopt.problems.kernel_models import KernelProblem
+from mtlopt.problems.linear import LinearProblem
+from mtlopt.problems.norms import NormProblem
+from mtlopt.solution import Solution
+
+__all__ = ["Path", "first_strength", "solve_path"]
+
+
+class Path(NamedTuple):
+    strengths: Array
+    solutions: list[Solution]
+
+
+def _null_pull(problem: LinearProblem) -> Array:
+    """Return Xᵀa for the model without coefficients."""
+    loss = problem.loss_term
+    return problem.tasks.design.correlate(
+        loss.allowed_dual(loss.dual_at(loss.null_intercept()[problem.tasks.task]))
+    )
+
+
+def fusing_strength(problem: LinearProblem, combine: Callable[[Array], Array]) -> float:
+    """Return the longest row of `combine(Xᵀa)`, for the model in which all tasks have the same coefficients."""
+    tasks, scale = problem.tasks, float(np.linalg.norm(_null_pull(problem))) or 1.0
+    everything = np.ones((1, tasks.n_tasks))
+    pooled = TreeGuided(
+        tasks, groups=everything, lam=10 * scale, loss=problem.loss, intercept=problem.intercept
+    )
+    pull = tasks.design.correlate(problem.loss_term.dual_at(problem.fitted(fast.solve(pooled).variables)))
+    # Where the pooled model fits exactly, only rounding is left, and any strength fuses the tasks.
+    return float(row_norms(combine(pull)).max(initial=1e-5 * scale))
+
+
+def first_strength(problem: Problem) -> float:
+    """Return the strength where a path begins, at which the model is as simple as it gets.
+
+    That is λ_max, from which on W or P is zero or all tasks are fused. The constrained, squared and kernel forms
+    have no such point, and begin where the model explains about a hundredth of what it can.
+    """
+    if isinstance(problem, TaskTree):
+        return fusing_strength(problem, pairs.differences) / problem.tasks.n_tasks
+    if isinstance(problem, TreeGuided):
+        return fusing_strength(problem, lambda pull: problem.groups @ pull.T)
+    if isinstance(problem, SparseLowRank):
+        return float(np.abs(_null_pull(problem)).max()) or 1.0
+    linear = problem.with_strength(1.0).explicit if isinstance(problem, KernelProblem) else problem
+    if not isinstance(linear, NormProblem):
+        raise ValueError(f"{type(problem).__name__} has no strength to vary")
+    pull = linear.norm_of.dual(_null_pull(linear))
+    if isinstance(problem, NormPenalized) or pull == 0:
+        return pull or 1.0
+    # A W of this norm lowers the loss by at most a hundredth.
+    size = 0.01 * linear.baseline / pull
+    return (
+        size
+        if isinstance(problem, NormConstrained)
+        else size / pull
+        if problem is not linear
+        else pull / size
+    )
+
+
+def default_strengths(problem: Problem, n_strengths: int, span: float | None) -> Array:
+    rises = isinstance(problem, NormConstrained | KernelProblem)
+    has_lam_max = isinstance(problem, NormPenalized | SparseLowRank | TaskTree | TreeGuided)
+    span = checks.positive_number("span", (1e3 if has_lam_max else 1e5) if span is None else span)
+    if span <= 1:
+        raise ValueError(f"span must exceed 1, got {span:g}")
+    factors = np.geomspace(
+        1.0, span if rises else 1.0 / span, checks.positive_integer("n_strengths", n_strengths)
+    )
+    return first_strength(problem) * factors
+
+
+def walk(problem: Problem, strengths: Iterable[float], tol: float) -> Iterator[Solution]:
+    solution = None
+    for strength in strengths:
+        solution = fast.solve(problem.with_strength(strength), tol, start=solution)
+        yield solution
+
+
+def solve_path(
+    problem: Problem,
+    strengths: ArrayLike | None = None,
+    *,
+    n_strengths: int = 20,
+    span: float | None = None,
+    tol: float = 1e-6,
+) -> Path:
+    """Solve `problem` at each strength, which replaces its own lam, radius, gamma, lams[0] or C.
+
+    By default there are `n_strengths` of them, from `first_strength(problem)` toward richer models, over a factor
+    `span`: 1,000 below λ_max, and 100,000 for the forms without one.
+    """
+    if strengths is None:
+        grid = default_strengths(problem, n_strengths, span)
+    else:
+        grid = checks.finite_array("strengths", strengths, ndim=1)
+    return Path(grid, list(walk(problem, grid.tolist(), tol)))
