@@ -36,6 +36,15 @@ class Kernel(ABC):
     def __call__(self, X: Array, Z: Array) -> Array:
         return self.between(self.columns(X), self.columns(Z))
 
+    def __str__(self) -> str:
+        own = (
+            f"{name}={value:g}"
+            for name, value in vars(self).items()
+            if isinstance(value, float) or name == "degree"
+        )
+        on = "" if self.features is None else f" on {', '.join(map(str, self.features))}"
+        return f"{type(self).__name__}({', '.join(own)}){on}"
+
     def columns(self, X: Array) -> Array:
         return X if self.features is None else X[..., list(self.features)]
 

@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 
 from mtlopt import checks, fast
 from mtlopt.arrays import Array, row_norms
+from mtlopt.designs import Design, SharedDesign
 from mtlopt.problems import (
     NormConstrained,
     NormPenalized,
@@ -116,3 +117,12 @@ def solve_path(
     else:
         grid = checks.finite_array("strengths", strengths, ndim=1)
     return Path(grid, list(walk(problem, grid.tolist(), tol)))
+
+
+def fitted_values(problem: Problem, solution: Solution, design: Design) -> Array:
+    """Return a solution's values for other observations of the same tasks."""
+    if not isinstance(problem, KernelProblem):
+        return design.predict(solution.variables["W"]) + solution.variables["b"][design.task]
+    if isinstance(design, SharedDesign):
+        return problem.predict(solution, design.matrix)[design.row, design.task]
+    return problem.predict(solution, design.matrix[design.row], problem.tasks.labels[design.task])

@@ -1,6 +1,13 @@
 """Pictures of models and solvers. Each function draws on `ax`, or on a new figure, and returns the axes."""
 
+from collections.abc import Iterable, Sequence
 from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from mtlopt import checks
+from mtlopt.solution import Solution, gap_curve
 
 try:
     from matplotlib import pyplot
@@ -8,7 +15,23 @@ except ModuleNotFoundError as error:
     raise ModuleNotFoundError("plots need matplotlib: install mtlopt with its 'plot' extra") from error
 
 if TYPE_CHECKING:
+    from mtlopt.paths import Path
     from mtlopt.trees import Tree
+
+__all__ = [
+    "coefficients",
+    "convergence",
+    "cross_validation",
+    "kernel_weights",
+    "path",
+    "sparse_and_low_rank",
+    "task_tree",
+]
+
+
+def _literal(name: Any) -> str:
+    """Keep matplotlib from reading dollar signs as mathematics."""
+    return str(name).replace("$", r"\$")
 
 
 def _axes(ax: Any, size: tuple[float, float] = (6.0, 3.6)) -> Any:
@@ -19,7 +42,7 @@ def task_tree(tree: "Tree", ax: Any = None) -> Any:
     """A dendrogram with the task names at its leaves."""
     from scipy.cluster.hierarchy import dendrogram
 
-    ax, names = _axes(ax, (6.0, 1.2 + 0.16 * len(tree.names))), [str(name) for name in tree.names]
+    ax, names = _axes(ax, (6.0, 1.2 + 0.16 * len(tree.names))), [_literal(name) for name in tree.names]
     if len(names) > 1:
         dendrogram(tree.linkage(), labels=names, orientation="left", link_color_func=lambda _: "C0", ax=ax)
         ax.tick_params(axis="y", labelsize=8)
@@ -27,4 +50,78 @@ def task_tree(tree: "Tree", ax: Any = None) -> Any:
         ax.set_yticks([0.5], names)
     ax.set_xlabel("height")
     ax.spines[["top", "left", "right"]].set_visible(False)
+    return ax
+
+
+def coefficients(W: ArrayLike, ax: Any = None, *, limit: float | None = None) -> Any:
+    """A heat map of a d × T matrix, such as an estimator's `coef_.T`. Exact zeros are grey."""
+    values = checks.finite_array("W", W, ndim=2)
+    ax, limit = _axes(ax, (4.0, 3.6)), limit or float(np.abs(values).max()) or 1.0
+    colours = pyplot.get_cmap("RdBu_r").with_extremes(bad="0.82")
+    image = ax.imshow(
+        np.ma.masked_equal(values, 0), colours, vmin=-limit, vmax=limit, aspect="auto", interpolation="none"
+    )
+    ax.set(xlabel="task", ylabel="feature")
+    ax.locator_params(integer=True)
+    ax.figure.colorbar(image, ax=ax)
+    return ax
+
+
+def sparse_and_low_rank(solution: Solution, axes: Any = None) -> Any:
+    """W, P and Q of a `SparseLowRank` solution, side by side on three axes."""
+    if axes is None:
+        axes = pyplot.subplots(1, 3, figsize=(9.0, 3.4), layout="constrained")[1]
+    W, P, Q = (solution.variables[name] for name in "WPQ")
+    titles = ["W = P + Q", f"P: {np.count_nonzero(P)} non-zeros", f"Q: rank {np.linalg.matrix_rank(Q)}"]
+    for ax, part, title in zip(axes, (W, P, Q), titles, strict=True):
+        coefficients(part, ax, limit=float(np.abs([W, P, Q]).max())).set_title(title)
+    return axes
+
+
+def path(solved: "Path", ax: Any = None) -> Any:
+    """The size of each feature's coefficients along the `paths.solve_path` of a linear model."""
+    if "W" not in solved.solutions[0].variables:
+        raise ValueError("only the path of a linear model has features to plot")
+    ax = _axes(ax)
+    ax.semilogx(
+        solved.strengths, [np.linalg.norm(each.variables["W"], axis=1) for each in solved.solutions], lw=1.2
+    )
+    ax.set(xlabel="strength", ylabel="norm of a feature's coefficients", xlim=solved.strengths[[0, -1]])
+    return ax
+
+
+def cross_validation(search: Any, ax: Any = None) -> Any:
+    """The held-out loss of a fitted `PathCV`, with its standard error over the folds."""
+    ax, name = _axes(ax), search.best_estimator_._strength
+    for parameters, strengths, losses in zip(
+        search.candidates_, search.strengths_, search.losses_, strict=True
+    ):
+        mean, error = losses.mean(axis=1), losses.std(axis=1) / np.sqrt(max(losses.shape[1] - 1, 1))
+        ax.semilogx(
+            strengths, mean, ".-", label=_literal(", ".join(f"{k}={v}" for k, v in parameters.items()))
+        )
+        ax.fill_between(strengths, mean - error, mean + error, alpha=0.2)
+    ax.axvline(search.best_params_[name], color="0.4", ls=":", label=f"chosen {name}")
+    ax.set(xlabel=name, ylabel="held-out loss", xlim=search.strengths_[0, [0, -1]])
+    ax.legend(frameon=False)
+    return ax
+
+
+def convergence(solutions: Iterable[Solution], ax: Any = None) -> Any:
+    """The proved gap of each fast solution, iteration by iteration."""
+    ax = _axes(ax)
+    for solution in solutions:
+        ax.loglog(*gap_curve(solution.history), label=solution.solver)
+    ax.set(xlabel="iteration + 1", ylabel="relative duality gap")
+    ax.legend(frameon=False)
+    return ax
+
+
+def kernel_weights(weights: ArrayLike, kernels: Sequence[Any], ax: Any = None) -> Any:
+    """A bar for each kernel's weight. `kernels` holds the kernels, or names for them."""
+    values = checks.shaped_array("weights", weights, (len(kernels),))
+    ax = _axes(ax, (6.0, 1.0 + 0.25 * len(values)))
+    ax.barh(np.arange(len(values)), values, tick_label=[_literal(kernel) for kernel in kernels])
+    ax.invert_yaxis()
+    ax.set_xlabel("kernel weight")
     return ax

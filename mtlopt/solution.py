@@ -1,5 +1,7 @@
 """What both halves return."""
 
+import math
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
@@ -17,6 +19,15 @@ class Checkpoint(NamedTuple):
     seconds: float
     objective: float
     lower_bound: float
+
+
+def gap_curve(history: Sequence[Checkpoint]) -> tuple[list[int], list[float]]:
+    """Return the iterations, counted from 1, and the gaps relative to the objective, for logarithmic axes."""
+    known = [point for point in history if math.isfinite(point.objective - point.lower_bound)]
+    gaps = [
+        max((point.objective - point.lower_bound) / (abs(point.objective) or 1.0), 1e-16) for point in known
+    ]
+    return [point.iteration + 1 for point in known], gaps
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

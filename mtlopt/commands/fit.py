@@ -56,6 +56,9 @@ def run(options: argparse.Namespace) -> None:
         search = PathCV(estimator, cv=options.folds, n_jobs=options.jobs, random_state=options.seed).fit(
             X, training
         )
+        strengths = search.strengths_[0]
+        if strengths[-1] in search.best_params_.values():  # The path ended too soon, so go on.
+            search.set_params(n_strengths=34, span=1e3 * strengths.max() / strengths.min()).fit(X, training)
         trial = search.best_estimator_
         print(f"{options.model}: {_describe_choice(search)}")
     else:
@@ -93,8 +96,7 @@ def _describe_choice(search: PathCV) -> str:
 
 def _describe_model(model: Any, data: TrainingData) -> str:
     if hasattr(model, "kernels_"):
-        names = [f"Gaussian({k.gamma:g})" if hasattr(k, "gamma") else "linear" for k in model.kernels_]
-        return "Kernel weights: " + ", ".join(map("{} {:.2f}".format, names, model.kernel_weights_))
+        return "Kernel weights: " + ", ".join(map("{} {:.2f}".format, model.kernels_, model.kernel_weights_))
     if hasattr(model, "tree_"):
         groups, _, heights = model.tree_.arguments()
         return str(Tree(groups, data.task_labels or data.targets, heights))

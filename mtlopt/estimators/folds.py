@@ -5,11 +5,10 @@ import warnings
 import numpy as np
 from sklearn.base import is_classifier
 
-from mtlopt import fast, moments, sampling
+from mtlopt import fast, moments, paths, sampling
 from mtlopt.arrays import Array, Mask
 from mtlopt.estimators.base import MultiTaskEstimator
 from mtlopt.estimators.linear import LinearRegressor
-from mtlopt.problems.kernel_models import KernelProblem
 from mtlopt.solution import ConvergenceWarning, Solution
 from mtlopt.tasks import Tasks
 
@@ -33,10 +32,7 @@ def score_fold(
                 problem.with_strength(unit * strength), model.tol, max_iter=model.max_iter, start=solution
             )
         gaps[step] = 0.0 if solution.status == "optimal" else solution.gap
-        if isinstance(problem, KernelProblem):
-            fitted = problem.predict(solution, held_out.matrix)[held_out.row, held_out.task]
-        else:
-            fitted = held_out.predict(solution.variables["W"]) + solution.variables["b"][held_out.task]
+        fitted = paths.fitted_values(problem, solution, held_out)
         if not is_classifier(model):
             errors = (y - fitted) ** 2
         else:

@@ -12,11 +12,9 @@ from mtlopt.estimators.base import MultiTaskEstimator
 from mtlopt.estimators.outputs import Classifier, Regressor
 from mtlopt.kernels import Gaussian, Kernel, Linear
 from mtlopt.problems import MKMTFL, MKMTSFL
+from mtlopt.problems.expansions import expansion_values
 from mtlopt.solution import Solution
 from mtlopt.tasks import Tasks
-
-# Kernel values are computed for so many pairs of rows at a time.
-_BATCH = 4_000_000
 
 
 def default_kernels(tasks: Tasks) -> list[Kernel]:
@@ -73,15 +71,12 @@ class _MultiKernel(MultiTaskEstimator):
         self.ranks_ = None if self.q is None else problem.ranks(solution)
 
     def _values(self, X: Matrix, task: Indices | None) -> Array:
-        values, size = np.zeros((X.shape[0], len(self.tasks_))), max(_BATCH // len(self._points), 1)
-        for kernel, scale, coef in zip(self.kernels_, self._scales, self.coef_, strict=True):
-            if not coef.any():
-                continue
-            table = np.zeros((len(self._points), len(self.tasks_)))
-            np.add.at(table, self._point if coef.ndim == 2 else (self._point, self._task), scale * coef)
-            for first in range(0, len(values), size):
-                values[first : first + size] += kernel(dense(X[first : first + size]), self._points) @ table
-        return values if task is None else values[np.arange(len(task)), task]
+        def across(j: int, rows: Indices, points: Indices) -> Array:
+            return self._scales[j] * self.kernels_[j](dense(X[rows]), self._points[points])
+
+        return expansion_values(
+            across, self.coef_, (self._point, self._task), (X.shape[0], len(self.tasks_)), task
+        )
 
 
 class MultiKernelRegressor(Regressor, _MultiKernel):

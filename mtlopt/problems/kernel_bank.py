@@ -31,8 +31,8 @@ class KernelBank(ABC):
         return n_points
 
     @abstractmethod
-    def across(self, j: int, X: Array) -> Array:
-        """Return kernel j between new rows and the points."""
+    def across(self, X: Array, j: int, rows: Indices, points: Indices) -> Array:
+        """Return kernel j between some rows of X, as `new_rows` returned it, and some points."""
 
     @abstractmethod
     def new_rows(self, X: Any) -> tuple[Array, int]:
@@ -91,8 +91,8 @@ class _ObjectBank(KernelBank):
             return min(n_points, columns.shape[1])
         return min(n_points, 256, len(np.unique(columns))) if columns.shape[1] == 1 else n_points
 
-    def across(self, j: int, X: Array) -> Array:
-        return self._between(j, self.kernels[j].columns(X), self.kernels[j].columns(self.X))
+    def across(self, X: Array, j: int, rows: Indices, points: Indices) -> Array:
+        return self._between(j, self.kernels[j].columns(X[rows]), self.kernels[j].columns(self.X[points]))
 
     def new_rows(self, X: Any) -> tuple[Array, int]:
         rows = dense(checks.design_matrix("X", X))
@@ -124,8 +124,8 @@ class _MatrixBank(KernelBank):
         rows = self.sources[points]
         return self.matrices[j][rows[:, :, None], rows[:, None, :]]
 
-    def across(self, j: int, X: Array) -> Array:
-        return X[j][:, self.sources]
+    def across(self, X: Array, j: int, rows: Indices, points: Indices) -> Array:
+        return X[j][np.ix_(rows, self.sources[points])]
 
     def new_rows(self, X: Any) -> tuple[Array, int]:
         grams = checks.finite_array("X", X)

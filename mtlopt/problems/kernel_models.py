@@ -2,6 +2,7 @@
 
 import math
 from abc import abstractmethod
+from functools import partial
 from numbers import Real
 from typing import Any, ClassVar, Self
 
@@ -11,6 +12,7 @@ from numpy.typing import ArrayLike
 from mtlopt import checks
 from mtlopt.arrays import Array, Variables
 from mtlopt.problems.base import Certificate, Comparison, Problem, Shapes
+from mtlopt.problems.expansions import expansion_values
 from mtlopt.problems.forms import Squared
 from mtlopt.problems.kernel_bank import kernel_bank
 from mtlopt.problems.kernel_features import KernelFeatures
@@ -67,10 +69,6 @@ class KernelProblem(Problem):
     def coef_of(self, W: Array) -> Array:
         """Return a `coef` that stands for the explicit W."""
 
-    @abstractmethod
-    def point_coef(self, coef: Array, j: int) -> Array:
-        """Return kernel j's coefficients as points × T."""
-
     @property
     def dual_shapes(self) -> Shapes:
         return self.explicit.dual_shapes
@@ -117,11 +115,11 @@ class KernelProblem(Problem):
         """
         variables, (rows, m) = self._checked(solution), self.bank.new_rows(X)
         columns = None if task is None else self.tasks.positions(task, m)
-        values = np.tile(variables["b"], (m, 1))
-        for j in range(self.bank.size):
-            if variables["coef"][j].any():
-                values += self.bank.across(j, rows) @ self.point_coef(variables["coef"], j)
-        return values if columns is None else values[np.arange(m), columns]
+        training, shape = (self.features.design.row, self.tasks.task), (m, self.tasks.n_tasks)
+        values = expansion_values(
+            partial(self.bank.across, rows), variables["coef"], training, shape, columns
+        )
+        return values + (variables["b"] if columns is None else variables["b"][columns])
 
     def _describe(self, **exponent: float) -> str:
         settings = {"C": self.C, **exponent, "loss": self.loss, "intercept": self.intercept}

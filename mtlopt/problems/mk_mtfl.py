@@ -85,12 +85,6 @@ class MKMTFL(KernelProblem):
                 coef[j, members] = expansion(Phi[:, block], W[block, t])
         return coef
 
-    def point_coef(self, coef: Array, j: int) -> Array:
-        design = self.features.design
-        table = np.zeros((design.matrix.shape[0], design.n_tasks))
-        table[design.row, design.task] = coef[j]
-        return table
-
     def _lengths(self, solution: Solution | Variables) -> Array:
         return self._norm().lengths(self.weights_of(self._checked(solution)["coef"]))
 

@@ -67,13 +67,13 @@ class MKMTSFL(KernelProblem):
         ranks = np.diff(self.features.starts).tolist()
         return super().model_size + 4 * sum(semidefinite_size(rank, self.tasks.n_tasks) for rank in ranks)
 
-    def point_coef(self, coef: Array, j: int) -> Array:
-        return self.features.by_point(coef[j])
-
     def weights_of(self, coef: Array) -> Array:
         Phi = self.features.design.matrix
         return np.vstack(
-            [Phi[:, block].T @ self.point_coef(coef, j) for j, block in enumerate(self.features.blocks)]
+            [
+                Phi[:, block].T @ self.features.by_point(coef[j])
+                for j, block in enumerate(self.features.blocks)
+            ]
         )
 
     def coef_of(self, W: Array) -> Array:

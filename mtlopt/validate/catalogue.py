@@ -9,26 +9,46 @@ from mtlopt.validate.instance import Instance, Settings
 
 
 class Entry(NamedTuple):
+    """`sources` names the files under `reference` that make up the model, the main one first."""
+
     summary: str
     instances: Callable[[Settings], list[Instance]]
+    sources: str
     takes_data: bool = True
 
 
+def _norm(name: str, summary: str) -> Entry:
+    return Entry(summary, partial(norms.instances, name), "norms matrix_norms losses")
+
+
+_CONES = "power_cones losses dual_losses"
 CATALOGUE = {
-    "l21": Entry("ℓ2,1 joint sparsity (Liu 2009)", partial(norms.instances, "l21")),
-    "l1inf": Entry("ℓ1,∞ joint sparsity (Chen 2009)", partial(norms.instances, "l1inf")),
-    "l1": Entry("entry-wise sparsity (OneNorm of Chen 2010)", partial(norms.instances, "l1")),
-    "trace": Entry("low rank (TraceNorm of Chen 2010, and MTSFL)", partial(norms.instances, "trace")),
-    "sparse-lowrank": Entry("sparse + low-rank (Chen 2010)", sparse_low_rank.instances),
-    "mk-mtfl": Entry("multiple kernels, shared by the tasks (Jawanpuria 2011)", kernels.mtfl_instances),
-    "mk-mtsfl": Entry("multiple kernels with shared subspaces (Jawanpuria 2011)", kernels.mtsfl_instances),
-    "rho": Entry("the ρ step of its mirror descent", kernels.rho_instances, takes_data=False),
-    "svm": Entry("one support vector machine a task", kernels.svm_instances),
-    "tat": Entry("the task tree model (Han 2015)", trees.task_tree_instances),
-    "tat-prox": Entry(
-        "its non-convex proximal problem, and the ADMM's steps", trees.prox_instances, takes_data=False
+    "l21": _norm("l21", "ℓ2,1 joint sparsity (Liu 2009)"),
+    "l1inf": _norm("l1inf", "ℓ1,∞ joint sparsity (Chen 2009)"),
+    "l1": _norm("l1", "entry-wise sparsity (OneNorm of Chen 2010)"),
+    "trace": _norm("trace", "low rank (TraceNorm of Chen 2010, and MTSFL)"),
+    "sparse-lowrank": Entry(
+        "sparse + low-rank (Chen 2010)", sparse_low_rank.instances, "sparse_low_rank losses"
     ),
-    "tree-qp": Entry("its sequence problem", trees.sequence_instances, takes_data=False),
-    "tree-guided": Entry("tasks on a given tree", trees.tree_guided_instances),
-    "prox": Entry("every proximal operator and projection", prox.instances, takes_data=False),
+    "mk-mtfl": Entry("shared kernels (Jawanpuria 2011)", kernels.mtfl_instances, f"mk_mtfl {_CONES}"),
+    "mk-mtsfl": Entry(
+        "shared subspaces of kernels (Jawanpuria 2011)", kernels.mtsfl_instances, f"mk_mtsfl {_CONES}"
+    ),
+    "rho": Entry(
+        "the ρ step of mirror descent (Jawanpuria 2011)", kernels.rho_instances, "rho power_cones", False
+    ),
+    "svm": Entry(
+        "a support vector machine a task (Jawanpuria 2011)", kernels.svm_instances, "svm dual_losses"
+    ),
+    "tat": Entry("the task tree model (Han 2015)", trees.task_tree_instances, "tat losses"),
+    "tat-prox": Entry(
+        "the non-convex proximal problem of GIST (Han 2015)", trees.prox_instances, "tat_prox", False
+    ),
+    "tree-qp": Entry("the sequence problem (Han 2015)", trees.sequence_instances, "tree_sequence", False),
+    "tree-guided": Entry(
+        "tasks on a given tree (ours, after Han 2015)", trees.tree_guided_instances, "tree_guided losses"
+    ),
+    "prox": Entry(
+        "every proximal operator and projection", prox.instances, "prox block_prox weight_steps", False
+    ),
 }

@@ -30,6 +30,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     names = [*CATALOGUE, "all"]
     add("--problem", nargs="+", action="extend", choices=names, metavar="NAME", help=", ".join(names))
     add("--list", action="store_true", help="list the problems and their instances, and stop")
+    add("--only", metavar="TEXT", default="", help="keep the instances whose name holds this text")
     add("--size", choices=SIZES, default="small", help="large is beyond the reference (default: small)")
     add("--seed", type=int, default=0, metavar="N", help="the seed of the instances (default: 0)")
     add("--data", metavar="NAME_OR_FILE", help=f"a data file, or one of {', '.join(NAMED)}")
@@ -51,6 +52,11 @@ def run(options: argparse.Namespace) -> int:
     candidate = _load_candidate(options.candidate) if options.candidate else None
     settings = Settings(options.size, options.seed, _load_data(options), Path(options.data or "").stem)
     instances = {name: CATALOGUE[name].instances(settings) for name in _chosen_problems(options)}
+    instances = {
+        name: [each for each in listed if options.only in each.name] for name, listed in instances.items()
+    }
+    if not any(instances.values()):
+        raise ValueError(f"no instance has {options.only!r} in its name; --list shows them")
     if options.list:
         for name, listed in instances.items():
             print(f"{name}: {CATALOGUE[name].summary}", *(f"  {each.name}" for each in listed), sep="\n")

@@ -1,0 +1,25 @@
+"""`mtlopt reproduce`"""
+
+import argparse
+from importlib import import_module
+
+EXPERIMENTS = ("chen2009", "liu2009", "chen2010", "jawanpuria2011", "han2015")
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.epilog = "The data are read from the folder that MTLOPT_DATA names. The output is Markdown."
+    parser.add_argument("name", choices=EXPERIMENTS, metavar="NAME", help=", ".join(EXPERIMENTS))
+    parser.add_argument("--quick", action="store_true", help="a small version that takes seconds")
+
+
+def run(options: argparse.Namespace) -> None:
+    from threadpoolctl import threadpool_limits
+
+    experiment = import_module(f"mtlopt.experiments.{options.name}")
+    if options.quick:
+        print(
+            "Quick mode: fewer rows, tasks, splits and strengths, so these figures do not compare with the paper's.\n"
+        )
+    with threadpool_limits(1):
+        for table in experiment.tables(options.quick):
+            print(table, end="\n\n", flush=True)

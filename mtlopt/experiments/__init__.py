@@ -1,0 +1,1 @@
+"""The papers' experiments, one file a paper, for `mtlopt reproduce`."""

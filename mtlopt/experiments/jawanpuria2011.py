@@ -1,0 +1,132 @@
+"""Jawanpuria 2011, Tables 1 and 2: explained variance with 15 training rows a task."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+
+from mtlopt import datasets, kernels, metrics, sampling
+from mtlopt.arrays import Array
+from mtlopt.experiments.tools import Table, cross_validated, first_tasks, spread
+from mtlopt.problems import MKMTFL, MKMTSFL
+from mtlopt.tasks import Tasks
+
+_DATA = {
+    "School": datasets.load_school,
+    "Sarcos": datasets.load_sarcos,
+    "Parkinsons": datasets.load_parkinsons,
+}
+_TABLE_1 = {
+    "MTSFL": (13.88, -23.28, 57.81),
+    "MTSFL avg": (12.35, -40.13, 42.72),
+    "MKL": (-15.42, -86.27, 14.16),
+    "SVM": (-8.97, -26.16, 44.35),
+    "MK-MTFL p=2": (-9.18, -82.58, -249.32),
+    "MK-MTFL p=6": (-6.60, -71.70, -455.36),
+    "MK-MTFL p=8.67": (-4.53, -69.94, -2156.34),
+    "MK-MTSFL q=1.01": (14.02, 26.15, 45.37),
+    "MK-MTSFL q=1.5": (13.86, 25.66, 58.11),
+    "MK-MTSFL q=1.99": (13.95, 25.52, 59.27),
+}
+_TABLE_2 = {
+    "MTSFL avg": (9.76, 37.80, 35.98),
+    "MKL": (-3.07, 48.72, 60.66),
+    "MK-MTFL p=2": (10.95, 49.82, -19.58),
+    "MK-MTFL p=6": (13.68, 39.23, -15.88),
+    "MK-MTFL p=8.67": (14.35, 30.12, -418.86),
+}
+_NOTES = """
+    Explained variance in percent, as a mean over tasks, with the paper's in brackets. We use {splits} random splits,
+    not 10. C, and the kernel of SVM and MTSFL, are chosen by three folds of the training rows, from the paper's
+    grid; all tasks share the choice, except in MKL. The paper does not give its regression loss, its scaling or
+    the meaning of its Gaussian parameter. We use the squared loss with intercepts, standardised features,
+    normalised kernels, and read the parameter as 1 / gamma. Any of these can explain a difference. Sarcos is
+    its test file alone. In Parkinsons, a patient's scores change almost linearly with time, which is a feature.
+"""
+_FEATURE_WISE_NOTES = """
+    The seven kernels on all features, and on each single one, on {splits} split. SVM and MTSFL, which would choose
+    one of these kernels, and MK-MTSFL are left out.
+"""
+
+
+@dataclass(frozen=True)
+class Average(kernels.Kernel):
+    """The mean of some kernels, with the linear ones divided by their number of standardised columns."""
+
+    parts: tuple[kernels.Kernel, ...] = ()
+
+    def between(self, X: Array, Z: Array) -> Array:
+        total = np.zeros((*X.shape[:-1], Z.shape[-2]))
+        for part in self.parts:
+            total += part(X, Z) / (part.columns(X).shape[-1] if isinstance(part, kernels.Linear) else 1)
+        return total / len(self.parts)
+
+
+def _fifteen_rows(tasks: Tasks, seed: int) -> tuple[Tasks, Tasks]:
+    """Each task draws its own rows, 15 to train and up to 1,985 to test."""
+    ranks = sampling.ranks_within_tasks(tasks, np.random.default_rng(seed))
+    training, test = (
+        sampling.subset(tasks, ranks < 15),
+        sampling.subset(tasks, (ranks >= 15) & (ranks < 2000)),
+    )
+    return sampling.standardised(training), sampling.standardised(test, training)
+
+
+def _alone(tasks: Tasks, t: int) -> Tasks:
+    own = tasks.task == t
+    return Tasks(tasks.design.matrix[tasks.design.row[own]], tasks.y[own], np.zeros(own.sum()))
+
+
+def _predict(method: str, bank: list[kernels.Kernel], Cs: Array, training: Tasks, test: Tasks) -> Array:
+    mtfl, mtsfl = (partial(kind, intercept=True) for kind in (MKMTFL, MKMTSFL))
+    if method == "MKL":
+        fitted = np.empty(test.n_observations)
+        for t in range(test.n_tasks):
+            fitted[test.task == t] = cross_validated(
+                [partial(mtfl, kernels=bank)], Cs, _alone(training, t), _alone(test, t)
+            )
+        return fitted
+    exponent = float(method.partition("=")[2] or 2)
+    makers: dict[str, list[Callable[[Tasks], object]]] = {
+        "SVM": [partial(mtfl, kernels=[kernel]) for kernel in bank],
+        "MTSFL": [partial(mtsfl, kernels=[kernel]) for kernel in bank],
+        "MTSFL avg": [partial(mtsfl, kernels=[Average(tuple(bank))])],
+        "MK-MTFL p": [partial(mtfl, kernels=bank, p=exponent)],
+        "MK-MTSFL q": [partial(mtsfl, kernels=bank, q=exponent)],
+    }
+    return cross_validated(makers[method.partition("=")[0]], Cs, training, test)
+
+
+def _rows(paper: dict[str, tuple[float, float, float]], n_splits: int, quick: bool) -> Iterator[list[str]]:
+    data = [first_tasks(load(), 3 if quick else 139) for load in _DATA.values()]
+    Cs = 5.0 * 10.0 ** (np.array([-2, 0]) if quick else np.arange(-4, 3))
+    for method, theirs in paper.items():
+        cells = [method]
+        for tasks, figure in zip(data, theirs, strict=True):
+            bank = kernels.paper_bank(normalise=True)[:: 4 if quick else 1]
+            if paper is _TABLE_2:
+                bank += kernels.feature_wise(bank, tasks.n_features)
+            scores = []
+            for training, test in (_fifteen_rows(tasks, seed) for seed in range(n_splits)):
+                scores.append(
+                    100
+                    * metrics.explained_variance(
+                        test.y, _predict(method, bank, Cs, training, test), test.task
+                    ).mean
+                )
+            cells.append(f"{spread(scores, 1)} ({figure})")
+        yield cells
+
+
+def tables(quick: bool) -> Iterator[Table]:
+    splits, headings = 1 if quick else 2, ["method", *_DATA]
+    yield Table(
+        "Table 1: seven kernels", headings, list(_rows(_TABLE_1, splits, quick)), _NOTES.format(splits=splits)
+    )
+    yield Table(
+        "Table 2: feature-wise kernels",
+        headings,
+        list(_rows(_TABLE_2, 1, quick)),
+        _FEATURE_WISE_NOTES.format(splits=1),
+    )
