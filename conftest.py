@@ -5,6 +5,9 @@ import os
 import pytest
 from threadpoolctl import threadpool_limits
 
+if os.environ.get("MTLOPT_DATA"):  # Some tests change the working folder.
+    os.environ["MTLOPT_DATA"] = os.path.abspath(os.environ["MTLOPT_DATA"])
+
 
 def pytest_runtest_setup(item):
     if item.get_closest_marker("data") and not os.environ.get("MTLOPT_DATA"):

@@ -36,8 +36,7 @@ def real_array(name: str, value: Any, ndim: int | None = None) -> Array:
 
 def _has_finite_squares(values: Array) -> bool:
     # One BLAS pass finds NaN, infinity and values whose squares overflow.
-    with np.errstate(all="ignore"):
-        return math.isfinite(np.vdot(values, values))
+    return math.isfinite(np.vdot(values, values))
 
 
 def _worst_entry(values: Array) -> int:

@@ -1,5 +1,6 @@
 """Kernels for `problems.MKMTFL` and `problems.MKMTSFL`."""
 
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
@@ -8,7 +9,7 @@ from numbers import Integral
 import numpy as np
 
 from mtlopt import checks
-from mtlopt.arrays import Array
+from mtlopt.arrays import Array, row_products
 
 __all__ = ["Gaussian", "Kernel", "Linear", "Polynomial", "feature_wise", "paper_bank"]
 
@@ -42,11 +43,15 @@ class Kernel(ABC):
             for name, value in vars(self).items()
             if isinstance(value, float) or name == "degree"
         )
-        on = "" if self.features is None else f" on {', '.join(map(str, self.features))}"
+        on = "" if self.features is None else f" on column {', '.join(map(str, self.features))}"
         return f"{type(self).__name__}({', '.join(own)}){on}"
 
     def columns(self, X: Array) -> Array:
         return X if self.features is None else X[..., list(self.features)]
+
+    def diagonal(self, X: Array) -> Array:
+        """Return each row's value with itself."""
+        return self(X[:, None], X[:, None]).ravel()
 
     @abstractmethod
     def between(self, X: Array, Z: Array) -> Array:
@@ -56,6 +61,9 @@ class Kernel(ABC):
 @dataclass(frozen=True)
 class Linear(Kernel):
     """xᵀz"""
+
+    def diagonal(self, X: Array) -> Array:
+        return row_products(self.columns(X), self.columns(X))
 
     def between(self, X: Array, Z: Array) -> Array:
         return X @ Z.swapaxes(-1, -2)
@@ -72,9 +80,28 @@ class Gaussian(Kernel):
         object.__setattr__(self, "gamma", checks.positive_number("gamma", self.gamma))
 
     def between(self, X: Array, Z: Array) -> Array:
+        # Measured from one of the rows, data far from the origin lose nothing.
+        left = self._lifted(X - Z[..., :1, :])
+        right = left.copy() if X is Z else self._lifted(Z - Z[..., :1, :])
+        if right[..., -1].min(initial=0.0) < -30:
+            return self._by_differences(X, Z)
+        right[..., -2], right[..., -1] = right[..., -1], 1.0
+        exponents = left @ right.swapaxes(-1, -2)
+        return np.exp(exponents, out=exponents)
+
+    def _lifted(self, X: Array) -> Array:
+        """Append 1 and −gamma ‖x‖², so that one matrix product gives the exponents."""
+        lifted = np.ones((*X.shape[:-1], X.shape[-1] + 2))
+        lifted[..., :-2], lifted[..., -1] = (
+            math.sqrt(2.0 * self.gamma) * X,
+            (X * X) @ np.full(X.shape[-1], -self.gamma),
+        )
+        return lifted
+
+    def _by_differences(self, X: Array, Z: Array) -> Array:
+        """Unlike inner products, differences stay exact for nearby rows under a narrow kernel."""
         from scipy.spatial.distance import cdist
 
-        # Differences, unlike inner products, stay exact for nearby rows far from the origin.
         batches = zip(X.reshape(-1, *X.shape[-2:]), Z.reshape(-1, *Z.shape[-2:]), strict=True)
         exponents = np.array([cdist(left, right, "sqeuclidean") for left, right in batches])
         exponents *= -self.gamma

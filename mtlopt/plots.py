@@ -86,6 +86,7 @@ def path(solved: "Path", ax: Any = None) -> Any:
     ax.semilogx(
         solved.strengths, [np.linalg.norm(each.variables["W"], axis=1) for each in solved.solutions], lw=1.2
     )
+    ax.tick_params(axis="x", which="minor", labelbottom=False)
     ax.set(xlabel="strength", ylabel="norm of a feature's coefficients", xlim=solved.strengths[[0, -1]])
     return ax
 
@@ -101,6 +102,7 @@ def cross_validation(search: Any, ax: Any = None) -> Any:
             strengths, mean, ".-", label=_literal(", ".join(f"{k}={v}" for k, v in parameters.items()))
         )
         ax.fill_between(strengths, mean - error, mean + error, alpha=0.2)
+    ax.tick_params(axis="x", which="minor", labelbottom=False)
     ax.axvline(search.best_params_[name], color="0.4", ls=":", label=f"chosen {name}")
     ax.set(xlabel=name, ylabel="held-out loss", xlim=search.strengths_[0, [0, -1]])
     ax.legend(frameon=False)

@@ -82,7 +82,8 @@ class Tasks:
         self.task: Indices = checks.read_only(design.task)
         self.labels = labels
         self.total_weights = self.sum_by_task(self.weights)
-        for t in np.flatnonzero(self.total_weights == 0):
+        if not self.total_weights.all():
+            t = self.total_weights.argmin()
             cause = "all its weights are zero" if t in self.task else "it has no observations"
             raise ValueError(f"{self.name_task(t)} is empty: {cause}")
         return self

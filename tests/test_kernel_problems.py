@@ -10,7 +10,7 @@ from sklearn import svm
 from sklearn.metrics import pairwise
 
 from mtlopt import Tasks, fast, kernels, reference
-from mtlopt.problems import MKMTFL, MKMTSFL, NormSquared, RhoStep
+from mtlopt.problems import MKMTFL, MKMTSFL, NormSquared, RhoStep, task_grams
 from mtlopt.problems.svm import SVM
 from tests.families import BANK, shared_arrays
 
@@ -179,3 +179,17 @@ def test_kernels_that_cannot_fit_are_refused_with_their_size(kind):
     tasks = Tasks.from_shared(*shared_arrays(n=500_000, d=2, T=1))
     with pytest.raises(ValueError, match=r"500,000 rows would need about [\d,.]+ GB"):
         kind(tasks, kernels=kernels.paper_bank())
+
+
+@pytest.mark.parametrize("loss", ["squared", "hinge", "epsilon_insensitive"])
+@pytest.mark.parametrize("intercept", [False, True])
+def test_both_engines_of_mtfl_agree_on_awkward_tasks(loss, intercept, monkeypatch):
+    task = np.r_[0, 1, 1, 2 + np.arange(33) % 9]
+    targets = np.r_[1, -1, -1, np.sign(y[3:])] if loss == "hinge" else y
+    options = {"kernels": BANK, "p": 4, "loss": loss, "intercept": intercept}
+    tasks = Tasks(X, targets, task, np.arange(36) != 7)
+    problem = MKMTFL(tasks, **options)
+    interior = fast.solve(problem)
+    assert "explicit" not in vars(problem)
+    monkeypatch.setattr(task_grams, "_MOST_ROWS", 0)
+    assert fast.solve(MKMTFL(tasks, **options)).objective == pytest.approx(interior.objective, rel=2e-6)

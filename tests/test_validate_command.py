@@ -105,3 +105,12 @@ def test_bad_usage_exits_with_2(arguments, message, monkeypatch, capsys):
     monkeypatch.delenv("MTLOPT_DATA", raising=False)
     assert main(arguments) == 2
     assert message in capsys.readouterr().err
+
+
+def test_the_report_is_self_contained_and_escapes_names(on_file, tmp_path):
+    (tmp_path / "rows.csv").rename(tmp_path / "a&b'c.csv")
+    assert main([*on_file, "--data", "a&b'c.csv", "--report", "out.html"]) == 0
+    page = (tmp_path / "out.html").read_text(encoding="utf-8")
+    assert page.count("<polyline") == 3
+    assert "a&amp;b&#x27;c" in page
+    assert not any(text in page for text in ("a&b", "<script", "src=", "href=", "url("))

@@ -1,5 +1,7 @@
 """From X and y to tasks, to a solved problem, and to predictions."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any, ClassVar, Self
 
 import numpy as np
@@ -54,7 +56,18 @@ class MultiTaskEstimator(BaseEstimator):
 
     def fit(self, X: Any, y: ArrayLike, sample_weight: ArrayLike | None = None) -> Self:
         """Fit a 2-D `y`, a task a column with NaN where not observed, or a 1-D `y` with `task_column`."""
-        return self._fit_tasks(self._tasks(X, y, sample_weight)[0])
+        with self._all_or_nothing():
+            return self._fit_tasks(self._tasks(X, y, sample_weight)[0])
+
+    @contextmanager
+    def _all_or_nothing(self) -> Iterator[None]:
+        """Keep the earlier fit whole if this one fails."""
+        before = dict(vars(self))
+        try:
+            yield
+        except BaseException:
+            self.__dict__ = before
+            raise
 
     def _fit_tasks(self, tasks: Tasks) -> Self:
         checks.choice("backend", self.backend, ("fast", "reference"))

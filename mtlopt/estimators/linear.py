@@ -66,9 +66,10 @@ class LinearRegressor(Regressor, LinearEstimator):
         if not (self.task_column is None or isinstance(self.task_column, str)):
             raise ValueError(f"fit_chunks needs task_column as a name, got {self.task_column!r}")
         tasks, _, columns = summarise(source, target, task=self.task_column, weight=weight)
-        if hasattr(self, "feature_names_in_"):
-            delattr(self, "feature_names_in_")
-        if all(isinstance(name, str) for name in columns):
-            self.feature_names_in_ = np.array(columns, dtype=object)
-        self.n_features_in_, self._y_ndim = len(columns), 1 + isinstance(target, list)
-        return self._fit_tasks(tasks)
+        with self._all_or_nothing():
+            if hasattr(self, "feature_names_in_"):
+                delattr(self, "feature_names_in_")
+            if all(isinstance(name, str) for name in columns):
+                self.feature_names_in_ = np.array(columns, dtype=object)
+            self.n_features_in_, self._y_ndim = len(columns), 1 + isinstance(target, list)
+            return self._fit_tasks(tasks)

@@ -1,14 +1,13 @@
 """The proximal operators of ½ R² for the two kernel norms, on matrices with one block of rows a kernel."""
 
 from collections.abc import Callable
-from itertools import pairwise
 
 import numpy as np
 
 from mtlopt.arrays import Array, Indices, Variables
 from mtlopt.fast.mixed_norms import shrink_blocks, shrink_spectra
 from mtlopt.fast.run import Method, Methods, Run
-from mtlopt.fast.spectra import shrink_singular_values
+from mtlopt.fast.spectra import no_turns, shrink_singular_values
 from mtlopt.problems.block_prox import BlockProx
 
 Prox = Callable[[Array, float], Array]
@@ -20,19 +19,10 @@ def lengths_prox(starts: Indices, n_tasks: int, p: float) -> Prox:
 
 
 def spectra_prox(starts: Indices, n_tasks: int, q: float) -> Prox:
-    value_starts, root = np.r_[0, np.cumsum(np.minimum(np.diff(starts), n_tasks))], np.zeros(1)
-    blocks, spans = (
-        [slice(*ends) for ends in pairwise(bounds.tolist())] for bounds in (starts, value_starts)
+    root, turns = np.zeros(1), no_turns(starts, n_tasks)
+    return lambda V, step: shrink_singular_values(
+        V, starts, lambda values: shrink_spectra(values, q, step, root), turns
     )
-
-    def prox(V: Array, step: float) -> Array:
-        def shrink(spectra: list[Array]) -> list[Array]:
-            shrunk = shrink_spectra(np.concatenate(spectra), value_starts, q, step, root)
-            return [shrunk[span] for span in spans]
-
-        return np.concatenate(shrink_singular_values([V[block] for block in blocks], shrink))
-
-    return prox
 
 
 def _auto(problem: BlockProx, run: Run, start: Variables | None) -> None:

@@ -2,8 +2,6 @@
 
 from collections.abc import Callable
 
-import numpy as np
-
 from mtlopt.arrays import Array, Variables
 from mtlopt.fast.engines.sum_split import Part, natural_step, solve_sum
 from mtlopt.fast.linear import offer_start
@@ -33,5 +31,6 @@ def solve_explicitly(
 def split_with(
     problem: KernelProblem, run: Run, start: Variables | None, prox: Callable[[Array, float], Array]
 ) -> None:
-    parts = [Part("W", prox, np.sqrt(natural_step(problem.explicit)))]
+    # ½ R² has a curvature near 1, so the step goes between that and the loss's own.
+    parts = [Part("W", prox, 0.4 * natural_step(problem.explicit) ** 0.5)]
     solve_explicitly(problem, run, start, lambda inner: solve_sum(problem.explicit, inner, parts))

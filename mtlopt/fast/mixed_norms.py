@@ -133,19 +133,19 @@ def _threshold(values: Array, R: float, q: float, step: float) -> tuple[float, f
 
 
 @kernel
-def shrink_spectra(values: Array, starts: Indices, q: float, step: float, root: Array) -> Array:
-    """Minimise ½ ‖n − values‖² + (step / 2) ‖(Σ_l n_jl)_j‖_q² over n ≥ 0. Each group comes largest first."""
-    low, high, shrunk = 0.0, 0.0, np.zeros(len(values))
-    for value in values:
+def shrink_spectra(values: Array, q: float, step: float, root: Array) -> Array:
+    """Minimise ½ ‖n − values‖² + (step / 2) ‖(Σ_l n_jl)_j‖_q² over n ≥ 0. Each row comes largest first."""
+    low, high, shrunk = 0.0, 0.0, np.zeros(values.shape)
+    for value in values.flat:
         high += value
     R = root[0] if 0.0 < root[0] < high else 0.5 * high
     for _ in range(200 if high > 0.0 else 0):
         total = rate = 0.0
-        for j in range(len(starts) - 1):
-            mu, term, slope = _threshold(values[starts[j] : starts[j + 1]], R, q, step)
+        for j in range(len(values)):
+            mu, term, slope = _threshold(values[j], R, q, step)
             total, rate = total + term, rate + slope
-            for i in range(starts[j], starts[j + 1]):
-                shrunk[i] = max(values[i] - mu, 0.0)
+            for i in range(values.shape[1]):
+                shrunk[j, i] = max(values[j, i] - mu, 0.0)
         # R ‖ρ‖_q is the norm of the result, and changes gently with R.
         size = total ** (1.0 / q)
         slope = size + size * rate / (q * total) if total > 1e-290 else 0.0

@@ -1,14 +1,56 @@
 """The methods for MK-MTFL."""
 
+import math
+
+import numpy as np
+
 from mtlopt.arrays import Variables
 from mtlopt.fast.block_prox import lengths_prox
+from mtlopt.fast.engines.kernel_interior import interior_point
 from mtlopt.fast.kernel_models import split_with
 from mtlopt.fast.papers import jawanpuria2011
 from mtlopt.fast.run import Method, Methods, Run
+from mtlopt.problems.kernel_models import conjugate_exponent
+from mtlopt.problems.losses import MarginLoss
 from mtlopt.problems.mk_mtfl import MKMTFL
+from mtlopt.problems.task_grams import TaskGrams
+
+# The interior-point method needs curvature between the tasks, which vanishes as p grows.
+_LARGEST_P = 20
+_MOST_STEPS = 50
+
+
+def _interior(problem: MKMTFL, run: Run, grams: TaskGrams) -> None:
+    loss, null = problem.loss_term, problem.loss_term.null_intercept()
+    if problem.loss == "hinge":
+        # Only a task with one class needs its constant: it takes no part in the solve.
+        assert isinstance(loss, MarginLoss)
+        null = null * (loss.positives * loss.negatives == 0)
+    fitted = null[problem.tasks.task]
+    sides, y = {"squared": 0, "hinge": 1, "epsilon_insensitive": 2}[problem.loss], loss.y - fitted
+    data = np.array(
+        [y, loss.weights * (y > 0), loss.weights * (y <= 0)]
+        if sides
+        else [y, loss.weights, loss.dual_at(fitted)]
+    )
+    settings = problem.intercept, loss.epsilon, conjugate_exponent(problem.p), 0.9 * run.tol
+    most_steps = min(_MOST_STEPS, run.max_iter)
+    coef, b, a, run.n_iter = interior_point(grams.matrices, grams.slots, data, sides, *settings, most_steps)
+    if math.isfinite(np.vdot(coef, coef) + b @ b):
+        run.offer({"coef": coef, "b": b + null})
+        run.offer_dual({"a": a})
 
 
 def _auto(problem: MKMTFL, run: Run, start: Variables | None) -> None:
+    """Small tasks go to the interior-point method, which cannot start warm. Splitting finishes what it leaves."""
+    if problem.grams is not None and problem.p <= _LARGEST_P:
+        if start is not None:
+            run.offer({**start, "b": start["b"] * problem.intercept})
+        if not run.is_over:
+            _interior(problem, run, problem.grams)
+        if run.gap <= run.tol:
+            return
+        start = run.variables or None
     split_with(problem, run, start, lengths_prox(problem.features.starts, problem.tasks.n_tasks, problem.p))
 
 

@@ -109,10 +109,10 @@ def _prox_l1(V: Array, weights: Array, form: Form, step: float) -> Array:
 
 
 def _prox_trace(V: Array, weights: Array, form: Form, step: float) -> Array:
-    def shrink(values: list[Array]) -> list[Array]:
-        return [shrunk_sizes(values[0].reshape(-1, 1), np.ones(len(values[0])), form, step)]
+    def shrink(values: Array) -> Array:
+        return shrunk_sizes(values.reshape(-1, 1), np.ones(values.size), form, step)[None]
 
-    return shrink_singular_values([V], shrink)[0]
+    return shrink_singular_values(V, np.array([0, len(V)]), shrink)
 
 
 _OPERATORS = {"l21": _prox_l21, "l1inf": _prox_l1inf, "l1": _prox_l1, "trace": _prox_trace}

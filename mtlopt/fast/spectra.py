@@ -1,41 +1,133 @@
 """Replaces the singular values of matrices, at the cost of an eigenproblem on their shorter side."""
 
+import math
 from collections.abc import Callable
+from itertools import pairwise
 
 import numpy as np
 from scipy.linalg import lapack
 
-from mtlopt.arrays import Array
+from mtlopt.arrays import Array, Indices
+from mtlopt.fast.jit import kernel
+
+# Up to this many columns and entries, compiled rotations beat the overhead of LAPACK.
+_FEW_COLUMNS, _FEW_ENTRIES = 8, 20_000
 
 
 def shrink_singular_values(
-    matrices: list[Array], shrink: Callable[[list[Array]], list[Array]]
-) -> list[Array]:
-    """`shrink` gets each matrix's singular values, largest first, and returns smaller ones."""
-    tall = [V if len(V) >= V.shape[1] else V.T for V in matrices]
+    V: Array, starts: Indices, shrink: Callable[[Array], Array], turns: Array | None = None
+) -> Array:
+    """Shrink each block of rows of V. `starts` holds the first row of each, and then the end.
+
+    `shrink` gets T singular values a block, largest first and padded with zeros, and returns smaller ones.
+    `turns`, from `no_turns`, carries the singular vectors from one call to the next.
+    """
+    T = V.shape[1]
+    if T <= _FEW_COLUMNS and V.size <= _FEW_ENTRIES:
+        turns = no_turns(starts, T) if turns is None else turns
+        rotated, values = _orthogonalise(np.require(V, requirements=["C", "W"]), starts, turns)
+        return _recombine(rotated, starts, turns, values, shrink(values))
+    blocks = [V[low:high] if high - low >= T else V[low:high].T for low, high in pairwise(starts.tolist())]
+    values = np.zeros((len(blocks), T))
     for decompose in (_by_gram_matrix, _by_svd):
-        spectra = [decompose(V) for V in tall]
-        shrunk = shrink([values for values, _ in spectra])
-        ranks = [np.count_nonzero(sizes) for sizes in shrunk]
+        bases = [decompose(block, found) for block, found in zip(blocks, values, strict=True)]
+        sizes = shrink(values)
         # Squaring loses the small values, which matters only if some of them are kept.
-        if all(
-            not rank or values[rank - 1] > 1e-3 * values[0]
-            for rank, (values, _) in zip(ranks, spectra, strict=True)
-        ):
+        if not sizes[values < 1e-3 * values[:, :1]].any():
             break
-    results = []
-    for given, V, (values, vectors), sizes, rank in zip(matrices, tall, spectra, shrunk, ranks, strict=True):
-        kept = vectors[:, :rank]
-        result = (V @ kept) @ (kept * (sizes[:rank] / values[:rank])).T
-        results.append(result if V is given else result.T)
-    return results
+    W = np.empty(V.shape)
+    for j, (block, basis) in enumerate(zip(blocks, bases, strict=True)):
+        rank = np.count_nonzero(sizes[j])
+        result = (block @ basis[:, :rank]) @ (basis[:, :rank] * (sizes[j, :rank] / values[j, :rank])).T
+        W[starts[j] : starts[j + 1]] = result if starts[j + 1] - starts[j] >= T else result.T
+    return W
 
 
-def _by_gram_matrix(V: Array) -> tuple[Array, Array]:
+def no_turns(starts: Indices, n_columns: int) -> Array:
+    return np.tile(np.eye(min(n_columns, _FEW_COLUMNS)), (len(starts) - 1, 1, 1))
+
+
+def _by_gram_matrix(V: Array, values: Array) -> Array:
     squares, vectors, _ = lapack.dsyevd(V.T @ V, overwrite_a=True)
-    return np.sqrt(np.maximum(squares[::-1], 0.0)), vectors[:, ::-1]
+    values[: len(squares)] = np.sqrt(np.maximum(squares[::-1], 0.0))
+    return vectors[:, ::-1]
 
 
-def _by_svd(V: Array) -> tuple[Array, Array]:
-    _, values, vectors = np.linalg.svd(np.linalg.qr(V, mode="r") if len(V) > 500 else V, full_matrices=False)
-    return values, vectors.T
+def _by_svd(V: Array, values: Array) -> Array:
+    _, values[: V.shape[1]], vectors = np.linalg.svd(
+        np.linalg.qr(V, mode="r") if len(V) > 500 else V, full_matrices=False
+    )
+    return vectors.T
+
+
+@kernel
+def _rotate(first: Array, second: Array, cosine: float, sine: float) -> None:
+    for i in range(len(first)):
+        first[i], second[i] = cosine * first[i] - sine * second[i], sine * first[i] + cosine * second[i]
+
+
+@kernel
+def _orthogonalise(V: Array, starts: Indices, turns: Array) -> tuple[Array, Array]:
+    """One-sided Jacobi: turn pairs of columns until all are orthogonal. Return them as rows, and their lengths."""
+    T = V.shape[1]
+    rotated, values = np.zeros((T, len(V))), np.empty((len(turns), T))
+    for j in range(len(turns)):
+        low, high, turn, squares = starts[j], starts[j + 1], turns[j], values[j]
+        for s in range(T):
+            squares[s] = 0.0
+            for i in range(low, high):
+                total = 0.0
+                for t in range(T):
+                    total += turn[s, t] * V[i, t]
+                rotated[s, i], squares[s] = total, squares[s] + total * total
+        for _ in range(30):
+            widest = 0.0
+            for s in range(T):
+                for t in range(s + 1, T):
+                    first, second, cross, own, other = (
+                        rotated[s, low:high],
+                        rotated[t, low:high],
+                        0.0,
+                        0.0,
+                        0.0,
+                    )
+                    for i in range(len(first)):
+                        cross, own, other = (
+                            cross + first[i] * second[i],
+                            own + first[i] ** 2,
+                            other + second[i] ** 2,
+                        )
+                    # This angle also leaves the longer column first.
+                    middle, radius = 0.5 * (own + other), math.hypot(0.5 * (own - other), cross)
+                    x, y = (
+                        (radius + 0.5 * (own - other), cross)
+                        if own >= other
+                        else (cross, radius - 0.5 * (own - other))
+                    )
+                    squares[s], squares[t] = own, other
+                    if own < other or abs(cross) > 1e-15 * own:
+                        length = math.hypot(x, y)
+                        _rotate(first, second, x / length, -y / length)
+                        _rotate(turn[s], turn[t], x / length, -y / length)
+                        squares[s] = middle + radius
+                        squares[t] = max(own * (other / squares[s]) - cross * (cross / squares[s]), 0.0)
+                        if middle > 1e-30 * squares[0]:
+                            widest = max(widest, abs(y) / length)
+            if widest < 1e-7:  # The next sweep would turn by the square of that.
+                break
+        for s in range(T):
+            squares[s] = math.sqrt(squares[s])
+    return rotated, values
+
+
+@kernel
+def _recombine(rotated: Array, starts: Indices, turns: Array, values: Array, sizes: Array) -> Array:
+    W = np.zeros(rotated.shape[::-1])
+    for j in range(len(turns)):
+        for s in range(len(rotated)):
+            if sizes[j, s] > 0.0:
+                for i in range(starts[j], starts[j + 1]):
+                    amount = sizes[j, s] / values[j, s] * rotated[s, i]
+                    for t in range(len(rotated)):
+                        W[i, t] += amount * turns[j, s, t]
+    return W

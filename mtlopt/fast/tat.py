@@ -4,7 +4,7 @@ from functools import partial
 
 import numpy as np
 
-from mtlopt.arrays import Array, Indices, Variables
+from mtlopt.arrays import Array, Indices, Variables, row_norms
 from mtlopt.fast.engines.splitting import State, douglas_rachford
 from mtlopt.fast.engines.tree_split import TreeSplit
 from mtlopt.fast.jit import kernel
@@ -80,6 +80,8 @@ def _solve(problem: TaskTree, run: Run, start: Variables | None) -> None:
     split = _PairSplit(problem, run)
     apart, pull = pairs.differences(run.variables["W"]), run.certificate.dual["Z"]
     steps = np.array([split.typical_distance() / problem.lams[0]])
+    if apart.any():
+        steps = np.maximum(np.median(row_norms(apart)) / problem.lams[0], 0.1 * steps)
     douglas_rachford(split, run, State(apart.reshape(1, -1), pull.reshape(1, -1)), steps)
 
 

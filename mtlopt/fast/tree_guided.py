@@ -4,7 +4,7 @@ from functools import partial
 
 import numpy as np
 
-from mtlopt.arrays import Array, Variables
+from mtlopt.arrays import Array, Variables, row_norms
 from mtlopt.fast.engines.splitting import State, douglas_rachford
 from mtlopt.fast.engines.tree_split import TreeSplit
 from mtlopt.fast.linear import offer_start
@@ -55,10 +55,11 @@ def _solve(problem: TreeGuided, run: Run, start: Variables | None) -> None:
         return
     split = _NodeSplit(problem, run)
     U = run.variables["U"].T.copy()
-    pull = problem.groups @ split.model.quadratic.origin.correlation.T
-    pull -= shrink_rows(pull, np.array([problem.lam]))
+    pull, sizes = problem.groups @ split.pull_guess().T, row_norms(U)
     steps = np.full(len(U), 0.5 * split.typical_distance() / problem.lam)
-    douglas_rachford(split, run, State(U, pull * U.any()), steps)
+    if sizes.any():
+        steps = np.maximum(sizes / problem.lam, 0.1 * steps)
+    douglas_rachford(split, run, State(U, pull), steps)
     _centre_root(problem, run)
 
 

@@ -27,10 +27,8 @@ def _opening(source: str, kind: str) -> Iterator[None]:
 
 def _cell_text(value: Any) -> str:
     if isinstance(value, float):
-        # With an exponent, a stored number such as 1.234 cannot be taken for text with a thousands mark.
-        return number_text(value) + "e0" * (
-            len(repr(value).partition(".")[2]) == 3 and "e" not in repr(value)
-        )
+        # With a fourth decimal, a stored number such as 1.234 cannot be taken for text with a thousands mark.
+        return number_text(value) + "0" * (len(repr(value).partition(".")[2]) == 3 and "e" not in repr(value))
     return "" if value is None else str(value).removesuffix(" 00:00:00")
 
 

@@ -36,8 +36,19 @@ def decode(source: str, raw: bytes, encoding: str | None) -> tuple[str, list[str
             continue
         if "\0" not in text:
             assumed = candidate == "cp1252" and not encoding
+            if assumed:
+                _require_western(source, raw)
             return text, ["not UTF-8, so read as Windows-1252; --encoding names another"] if assumed else []
     raise ValueError(f"{source} is not text in {encoding or 'UTF-8, UTF-16 or Windows-1252'}; try --encoding")
+
+
+def _require_western(source: str, raw: bytes) -> None:
+    """In Western text, accents stand nearly alone. Runs of them mean another script, or damaged UTF-8."""
+    if found := re.search(rb"[\x80-\xff]{3}|[\xc2\xc3][\x80-\xbf]|(?:[\x81-\x9f][\x40-\xfc]){2}", raw):
+        row = raw.count(b"\n", 0, found.start()) + 1
+        raise ValueError(
+            f"{source}, row {row}: this is neither UTF-8 nor Windows-1252; name it with --encoding"
+        )
 
 
 def read_delimited(source: str, text: str, wanted: Sequence[str]) -> Table:

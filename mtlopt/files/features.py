@@ -31,10 +31,9 @@ def distinct_labels(table: Table, name: str, cells: Sequence[str]) -> tuple[str,
     """Return the different labels, numbers in their order and then text. Two spellings of one are refused."""
     spellings: dict[str, str] = {}
     for row, cell in enumerate(cells):
-        if spellings.setdefault(name_key(cell), cell) != cell:
-            raise table.error(
-                name, row, f"{cell!r} is also spelt {spellings[name_key(cell)]!r}; make them agree"
-            )
+        known = spellings.setdefault(name_key(cell).removesuffix(".") or cell, cell)
+        if known != cell:
+            raise table.error(name, row, f"{cell!r} is also spelt {known!r}; make them agree")
     return tuple(sorted(spellings.values(), key=_natural_order))
 
 

@@ -64,7 +64,7 @@ class _ObjectBank(KernelBank):
         for j, kernel in enumerate(self.kernels):
             if kernel.normalise:
                 self.scales[j] = 1.0 / (
-                    shares @ self.grams(j, np.arange(len(self.X))[:, None]).ravel() or 1.0
+                    shares @ checks.finite_array(f"kernels[{j}]", kernel.diagonal(self.X)) or 1.0
                 )
 
     def _between(self, j: int, X: Array, Z: Array) -> Array:
@@ -72,7 +72,7 @@ class _ObjectBank(KernelBank):
         return gram if self.scales[j] == 1 else self.scales[j] * gram
 
     def grams(self, j: int, points: Indices) -> Array:
-        rows = self.kernels[j].columns(self.X)[points]
+        rows = self.kernels[j].columns(self.X).take(points, axis=0)
         return self._between(j, rows, rows)
 
     def factors(self, j: int, points: Indices) -> list[Array]:

@@ -2,7 +2,7 @@
 
 import math
 from abc import abstractmethod
-from functools import partial
+from functools import cached_property, partial
 from numbers import Real
 from typing import Any, ClassVar, Self
 
@@ -17,6 +17,7 @@ from mtlopt.problems.forms import Squared
 from mtlopt.problems.kernel_bank import kernel_bank
 from mtlopt.problems.kernel_features import KernelFeatures
 from mtlopt.problems.linear import LinearProblem
+from mtlopt.problems.losses import Loss, make_loss
 from mtlopt.problems.matrix_norms import MatrixNorm
 from mtlopt.problems.norms import NormProblem
 from mtlopt.solution import Solution
@@ -47,16 +48,27 @@ class KernelProblem(Problem):
         self.epsilon = checks.positive_number("epsilon", epsilon, or_zero=True)
         self.intercept = checks.flag("intercept", intercept)
         self.bank = kernel_bank(tasks, kernels)
-        self.features = KernelFeatures(self.bank, self.is_joint)
-        self.explicit = self._explicit(self.C)
+        self.loss_term = self._loss(self.C)
 
-    def _explicit(self, C: float) -> ExplicitProblem:
-        weighted = redesigned(self.tasks, self.features.design, C)
+    def _loss(self, C: float) -> Loss:
+        return make_loss(
+            self.loss, redesigned(self.tasks, self.tasks.design, C), self.intercept, self.epsilon
+        )
+
+    @cached_property
+    def features(self) -> KernelFeatures:
+        return KernelFeatures(self.bank, self.is_joint)
+
+    @cached_property
+    def explicit(self) -> ExplicitProblem:
+        weighted = redesigned(self.tasks, self.features.design, self.C)
         return ExplicitProblem(weighted, self._norm(), self.loss, self.intercept, self.epsilon)
 
     def with_strength(self, strength: float) -> Self:
         C = checks.positive_number("C", strength)
-        return self._changed(C=C, explicit=self._explicit(C))
+        twin = self._changed(C=C, loss_term=self._loss(C))
+        twin.__dict__.pop("explicit", None)
+        return twin
 
     @abstractmethod
     def _norm(self) -> MatrixNorm: ...
@@ -71,11 +83,11 @@ class KernelProblem(Problem):
 
     @property
     def dual_shapes(self) -> Shapes:
-        return self.explicit.dual_shapes
+        return {"a": self.tasks.y.shape}
 
     @property
     def baseline(self) -> float:
-        return self.explicit.baseline
+        return self.loss_term.baseline
 
     @property
     def model_size(self) -> int:
@@ -115,7 +127,7 @@ class KernelProblem(Problem):
         """
         variables, (rows, m) = self._checked(solution), self.bank.new_rows(X)
         columns = None if task is None else self.tasks.positions(task, m)
-        training, shape = (self.features.design.row, self.tasks.task), (m, self.tasks.n_tasks)
+        training, shape = (self.bank.layout.row, self.tasks.task), (m, self.tasks.n_tasks)
         values = expansion_values(
             partial(self.bank.across, rows), variables["coef"], training, shape, columns
         )

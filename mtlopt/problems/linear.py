@@ -7,7 +7,7 @@ from typing import ClassVar
 
 import numpy as np
 
-from mtlopt import checks
+from mtlopt import checks, memory
 from mtlopt.arrays import Array, Variables
 from mtlopt.problems.base import Certificate, Comparison, Problem, Shapes
 from mtlopt.problems.losses import make_loss
@@ -31,6 +31,8 @@ class LinearProblem(Problem):
         self.loss = checks.choice("loss", loss, self.losses)
         self.intercept = checks.flag("intercept", intercept)
         self.loss_term = make_loss(self.loss, tasks, self.intercept, epsilon)
+        what = f"coefficients for {tasks.n_features:,} features and {tasks.n_tasks:,} tasks"
+        memory.require_room(30 * tasks.n_features * tasks.n_tasks, what, "use fewer of either")
 
     @abstractmethod
     def penalty(self, variables: Variables) -> float:
@@ -44,9 +46,9 @@ class LinearProblem(Problem):
     def dual_shapes(self) -> Shapes:
         return {"a": (self.tasks.n_observations,)}
 
-    @cached_property
+    @property
     def baseline(self) -> float:
-        return self.loss_term.value(self.loss_term.null_intercept()[self.tasks.task])
+        return self.loss_term.baseline
 
     @property
     def model_size(self) -> int:
@@ -55,9 +57,9 @@ class LinearProblem(Problem):
         fill = self.tasks.n_tasks * min(self.tasks.n_features, self.tasks.n_observations) ** 2
         return super().model_size + int(per_row * self.tasks.n_observations) + fill
 
-    def rounding_in_correlation(self, a: Array) -> Array:
-        """Return, for each feature, how large Xᵀa may be and still count as zero."""
-        return 1e-12 * self._feature_sizes * np.sqrt(a @ a)
+    def is_rounding(self, correlation: Array, a: Array) -> bool:
+        """Whether Xᵀa is zero but for the rounding in a long sum."""
+        return bool((np.abs(correlation).max(axis=1) <= 1e-12 * self._feature_sizes * np.sqrt(a @ a)).all())
 
     @cached_property
     def _feature_sizes(self) -> Array:

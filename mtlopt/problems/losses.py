@@ -5,6 +5,7 @@ the weighted residual. For every f and every allowed a, L(f) ≥ dual_value(a) �
 """
 
 from abc import ABC, abstractmethod
+from functools import cached_property
 
 import numpy as np
 from scipy.special import entr, expit
@@ -46,6 +47,10 @@ class Loss(ABC):
     def least_curvature(self, largest_fitted: Array) -> Array | None:
         """Bound s_i ℓ″ from below for |f_i| ≤ largest_fitted_i; None if the loss is not strictly convex."""
         return None
+
+    @cached_property
+    def baseline(self) -> float:
+        return self.value(self.null_intercept()[self.tasks.task])
 
     def null_intercept(self) -> Array:
         """Return the best b for W = 0."""

@@ -4,6 +4,7 @@ from abc import ABC, abstractmethod
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy.linalg import lapack
 
 from mtlopt import checks
 from mtlopt.arrays import Array, row_norms
@@ -82,13 +83,13 @@ class Trace(MatrixNorm):
 
 
 def trace_norm(W: Array) -> float:
-    return float(np.linalg.svd(W, compute_uv=False).sum()) if W.any() else 0.0
+    return float(lapack.dgesdd(W, compute_uv=False)[1].sum()) if W.any() else 0.0
 
 
 def spectral_norm(G: Array) -> float:
     """The smaller Gram matrix loses the small singular values, but not the largest."""
     gram = G.T @ G if len(G) >= G.shape[1] else G @ G.T
-    return float(np.linalg.eigvalsh(gram).max(initial=0.0)) ** 0.5
+    return max(float(lapack.dsyevd(gram, compute_v=False)[0][-1]), 0.0) ** 0.5
 
 
 NORMS: dict[str, type[MatrixNorm]] = {"l21": L21, "l1inf": L1Inf, "l1": L1, "trace": Trace}

@@ -6,10 +6,11 @@ from typing import Any
 import numpy as np
 
 from mtlopt.arrays import Array, Indices, Variables
-from mtlopt.problems.base import Shapes
-from mtlopt.problems.kernel_features import expansion
+from mtlopt.problems.base import Certificate, Shapes
+from mtlopt.problems.kernel_features import KernelFeatures, expansion
 from mtlopt.problems.kernel_models import KernelProblem, conjugate_exponent, exponent_between, p_norms
 from mtlopt.problems.matrix_norms import MatrixNorm
+from mtlopt.problems.task_grams import small_task_grams
 from mtlopt.solution import Solution
 from mtlopt.tasks import Tasks
 
@@ -62,6 +63,9 @@ class MKMTFL(KernelProblem):
     ) -> None:
         self.p = exponent_between("p", p, 2, math.inf)
         super().__init__(tasks, kernels, C, loss, epsilon, intercept)
+        self.grams = small_task_grams(self.bank)
+        if self.grams is None:
+            self.features = KernelFeatures(self.bank, self.is_joint)
 
     def _norm(self) -> BlockNorm:
         return BlockNorm(self.features.starts, self.p)
@@ -69,6 +73,20 @@ class MKMTFL(KernelProblem):
     @property
     def shapes(self) -> Shapes:
         return {"coef": (self.bank.size, self.tasks.n_observations), "b": (self.tasks.n_tasks,)}
+
+    def objective(self, variables: Variables) -> float:
+        if self.grams is None:
+            return super().objective(variables)
+        lengths, values = self.grams.apply(variables["coef"])
+        fitted = values.sum(axis=0).ravel()[self.grams.slots] + variables["b"][self.tasks.task]
+        return self.loss_term.value(fitted) + 0.5 * float(p_norms(lengths, self.p).sum()) ** 2
+
+    def certify(self, dual: Variables) -> Certificate:
+        if self.grams is None:
+            return super().certify(dual)
+        a = self.loss_term.allowed_dual(dual["a"])
+        dual_norm = p_norms(self.grams.apply(a[None])[0], conjugate_exponent(self.p)).max()
+        return Certificate(self.loss_term.dual_value(a) - 0.5 * float(dual_norm) ** 2, {"a": a})
 
     def weights_of(self, coef: Array) -> Array:
         ranks = np.diff(self.features.starts)
@@ -86,7 +104,10 @@ class MKMTFL(KernelProblem):
         return coef
 
     def _lengths(self, solution: Solution | Variables) -> Array:
-        return self._norm().lengths(self.weights_of(self._checked(solution)["coef"]))
+        coef = self._checked(solution)["coef"]
+        return (
+            self._norm().lengths(self.weights_of(coef)) if self.grams is None else self.grams.apply(coef)[0]
+        )
 
     def kernel_weights(self, solution: Solution | Variables) -> Array:
         """Return the paper's γ: each kernel's share of R. The shares sum to 1, unless all are 0."""

@@ -6,7 +6,7 @@ import numpy as np
 
 from mtlopt.arrays import Array, Indices, Variables
 from mtlopt.problems.base import Shapes, semidefinite_size
-from mtlopt.problems.kernel_features import expansion
+from mtlopt.problems.kernel_features import KernelFeatures, expansion
 from mtlopt.problems.kernel_models import KernelProblem, conjugate_exponent, exponent_between, p_norms
 from mtlopt.problems.matrix_norms import MatrixNorm, spectral_norm, trace_norm
 from mtlopt.solution import Solution
@@ -53,6 +53,7 @@ class MKMTSFL(KernelProblem):
     ) -> None:
         self.q = exponent_between("q", q, 1, 2)
         super().__init__(tasks, kernels, C, loss, epsilon, intercept)
+        self.features = KernelFeatures(self.bank, self.is_joint)
 
     def _norm(self) -> BlockTraceNorm:
         return BlockTraceNorm(self.features.blocks, self.q)

@@ -138,4 +138,5 @@ def lam_max(
         tasks, norm=norm, lam=1.0, loss=loss, intercept=intercept, feature_weights=feature_weights
     )
     a = problem.loss_term.dual_at(problem.loss_term.null_intercept()[tasks.task])
-    return problem.norm_of.dual(problem.certify({"a": a}).correlation)
+    correlation = problem.certify({"a": a}).correlation
+    return 0.0 if problem.is_rounding(correlation, a) else problem.norm_of.dual(correlation)

@@ -33,7 +33,7 @@ class PooledProblem(LinearProblem):
             a = self.loss_term.allowed_dual(a)
             correlation = design.correlate(a)
             excess = correlation.sum(axis=1)
-            if (np.abs(excess) <= self.rounding_in_correlation(a)).all():
+            if self.is_rounding(excess[:, None], a):
                 return a, correlation
             # A Newton step of the shared vector. The logistic curvature keeps `a` inside its box.
             h = (

@@ -57,7 +57,7 @@ class SparseLowRank(LinearProblem):
         a = self.loss_term.allowed_dual(dual["a"])
         correlation = self.tasks.design.correlate(a)
         shrinkage = Penalized(self.gamma).dual_shrinkage(float(np.abs(correlation).max()))
-        if self.gamma == 0 and (np.abs(correlation).max(axis=1) <= self.rounding_in_correlation(a)).all():
+        if shrinkage < 1 and self.is_rounding(correlation, a):
             shrinkage = 1.0
         a = shrinkage * a
         bound = self.loss_term.dual_value(a) - self.tau * shrinkage * spectral_norm(correlation)

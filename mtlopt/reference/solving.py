@@ -9,7 +9,7 @@ from importlib import import_module
 import cvxpy as cp
 import numpy as np
 
-from mtlopt import checks
+from mtlopt import checks, memory
 from mtlopt.arrays import Variables
 from mtlopt.problems.base import FEASIBILITY_TOLERANCE, Problem, require_problem
 from mtlopt.reference import conic
@@ -37,6 +37,8 @@ def forms(problem: Problem) -> list[str]:
 def build(problem: Problem, *, form: str | None = None) -> Model:
     """Return the cvxpy model of `problem`, unsolved."""
     builders = _builders(problem)
+    # cvxpy and the conic solver keep several copies of each entry, with their indices and their fill.
+    memory.require_room(60 * problem.model_size, "the reference model", "use mtlopt.fast, or fewer data")
     name = next(iter(builders)) if form is None else form
     return builders[checks.choice("form", name, builders, " for this problem")](problem)
 
@@ -70,6 +72,10 @@ def solve(
     model = build(problem, form=form)
     solver = solver or model.solver
     max_iter = conic.iteration_limit(solver, max_iter)
+    if solver == "CLARABEL":
+        memory.require_room(
+            conic.dense_cone_entries(model.problem), "Clarabel's semidefinite cones", "use solver='SCS'"
+        )
 
     answers = []
     for case in model.cases:

@@ -3,6 +3,7 @@
 import numpy as np
 
 from mtlopt.arrays import Array
+from mtlopt.fast.engines.factor_updates import factorise, substitute
 from mtlopt.fast.jit import kernel
 
 
@@ -15,18 +16,12 @@ def mixing_weights(products: Array, count: int) -> Array:
         for j in range(count):
             system[i, j] = products[i, j]
         system[i, i] = products[i, i] * (1.0 + 1e-10) + 1e-300
-    # Gauss–Jordan by hand: numba's LAPACK wrapper takes seconds to compile, and raises on singular input.
-    for p in range(count):
-        for i in range(count):
-            if i != p:
-                factor = system[i, p] / system[p, p]
-                weights[i] -= factor * weights[p]
-                for j in range(p, count):
-                    system[i, j] -= factor * system[p, j]
+    # numba's LAPACK wrapper takes seconds to compile, and raises on singular input. Here that gives infinite weights.
     total = 0.0
-    for i in range(count):
-        weights[i] /= system[i, i]
-        total += weights[i]
+    if factorise(system):
+        substitute(system, count, weights)
+        for i in range(count):
+            total += weights[i]
     for i in range(count):
         weights[i] /= total
     return weights
@@ -44,6 +39,23 @@ def _remember(result: Array, move: Array, results: Array, moves: Array, products
         for i in range(len(move)):
             total += move[i] * moves[other, i]
         products[slot, other] = products[other, slot] = total
+
+
+@kernel
+def _mix(results: Array, products: Array, stored: int, mixed: Array) -> bool:
+    weights = mixing_weights(products, stored)
+    for weight in weights:
+        if not abs(weight) < 1e8:
+            return False
+    for first in range(0, len(mixed), 2048):  # In pieces that stay in the cache.
+        piece = mixed[first : first + 2048]
+        for i in range(len(piece)):
+            piece[i] = 0.0
+        for slot in range(stored):
+            weight, source = weights[slot], results[slot, first : first + 2048]
+            for i in range(len(piece)):
+                piece[i] += weight * source[i]
+    return True
 
 
 class Anderson:
@@ -71,5 +83,5 @@ class Anderson:
         stored = min(self.count, self.memory)
         if stored < 2:
             return None
-        weights = mixing_weights(self.products, stored)
-        return weights @ self.results[:stored] if weights @ weights < 1e16 else None
+        mixed = np.empty(self.results.shape[1])
+        return mixed if _mix(self.results, self.products, stored, mixed) else None

@@ -12,10 +12,10 @@ from mtlopt.fast.jit import kernel
 @dataclass(frozen=True, eq=False)
 class _CompiledDesign(StackedDesign):
     def predict(self, W: Array) -> Array:
-        return _predict(self.matrix, self.starts, self.row, W.T.copy())
+        return predict_rows(self.matrix, self.starts, W.T.copy())[self.row]
 
     def correlate(self, values: Array) -> Array:
-        return _correlate(self.matrix, self.starts, self.by_task(values)).T.copy()
+        return correlate_rows(self.matrix, self.starts, self.by_task(values)).T.copy()
 
 
 def compiled(design: Design) -> Design:
@@ -25,8 +25,17 @@ def compiled(design: Design) -> Design:
 
 
 @kernel
-def _predict(X: Array, starts: Indices, row: Indices, columns: Array) -> Array:
-    by_row, fitted = np.empty(len(X)), np.empty(len(row))
+def transposed(A: Array) -> Array:
+    flipped = np.empty(A.shape[::-1])
+    for i in range(A.shape[0]):
+        for j in range(A.shape[1]):
+            flipped[j, i] = A[i, j]
+    return flipped
+
+
+@kernel
+def predict_rows(X: Array, starts: Indices, columns: Array) -> Array:
+    by_row = np.empty(len(X))
     for t in range(len(columns)):
         w = columns[t]
         for i in range(starts[t], starts[t + 1]):
@@ -34,13 +43,11 @@ def _predict(X: Array, starts: Indices, row: Indices, columns: Array) -> Array:
             for j in range(len(w)):
                 total += x[j] * w[j]
             by_row[i] = total
-    for i in range(len(row)):
-        fitted[i] = by_row[row[i]]
-    return fitted
+    return by_row
 
 
 @kernel
-def _correlate(X: Array, starts: Indices, values: Array) -> Array:
+def correlate_rows(X: Array, starts: Indices, values: Array) -> Array:
     columns = np.zeros((len(starts) - 1, X.shape[1]))
     for t in range(len(columns)):
         total = columns[t]

@@ -9,10 +9,13 @@ from mtlopt.arrays import Array, Indices, Matrix
 from mtlopt.designs import Design, SharedDesign, StackedDesign
 from mtlopt.fast.engines.tiles import TILE, aligned_zeros, inner_products
 from mtlopt.fast.jit import kernel
+from mtlopt.fast.threads import in_spans
 
 # Up to this many columns, weighting and multiplying chunks of rows in the cache beats a BLAS call a task.
 _FEW_COLUMNS = 320
 _CHUNK = 256
+# One very long block goes to BLAS, which can share it among threads.
+_MOST_WORK = 1e9
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,8 +67,14 @@ def weighted_grams(design: Design, weights: Array, centre: bool) -> Grams:
         per_block, spans = design.by_task(weights), np.column_stack([design.starts[:-1], design.starts[1:]])
     flat = np.array(per_block, order="C").ravel()
     matrices, means = np.zeros((len(spans), k, k)), np.zeros((len(spans), k))
-    if not design.is_sparse and k <= _FEW_COLUMNS:
-        _small_grams(X, spans, flat, centre, aligned_zeros(k, _CHUNK).ravel(), matrices, means)
+    if not design.is_sparse and k <= _FEW_COLUMNS and len(flat) * k * k <= _MOST_WORK * len(spans):
+        firsts = np.cumsum([0, *(spans[:, 1] - spans[:, 0])])
+
+        def add_up(own: slice) -> None:
+            buffer = aligned_zeros(k, _CHUNK).ravel()
+            _small_grams(X, spans[own], flat[firsts[own.start] :], centre, buffer, matrices[own], means[own])
+
+        in_spans(add_up, len(spans), len(flat) * k * k)
         return _without_rounding(matrices, means, weights)
     for t, h in enumerate(np.split(flat, np.cumsum(np.diff(spans))[:-1])):
         rows = X if len(h) == X.shape[0] else X[spans[t, 0] : spans[t, 1]]

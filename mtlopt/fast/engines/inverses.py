@@ -9,6 +9,7 @@ from mtlopt.arrays import Array
 from mtlopt.fast.engines.grams import times_blocks
 from mtlopt.fast.engines.tiles import TILE, aligned_zeros, subtract_product
 from mtlopt.fast.jit import kernel
+from mtlopt.fast.threads import in_spans
 
 # Many small matrices are eliminated side by side, one in each vector lane. LAPACK wins on large ones.
 _FEWEST_LANES, _MOST_LANES = 8, 192
@@ -30,7 +31,13 @@ def shifted_inverses(matrices: Array, shifts: Array) -> Array:
             raise np.linalg.LinAlgError("matrix is not positive definite")
         return inverses
     if k <= _MEDIUM:
-        if not _invert_in_tiles(inverses, aligned_zeros(k + 2 * TILE, k)):
+        if not all(
+            in_spans(
+                lambda own: _invert_in_tiles(inverses[own], aligned_zeros(k + 2 * TILE, k)),
+                count,
+                3 * count * k**3,
+            )
+        ):
             raise np.linalg.LinAlgError("matrix is not positive definite")
         return inverses
     for matrix in inverses:

@@ -6,9 +6,12 @@ from itertools import pairwise
 import numpy as np
 
 from mtlopt import memory
-from mtlopt.arrays import Array, Matrix
-from mtlopt.designs import Design, SharedDesign, dense
+from mtlopt.arrays import Array, Indices, Matrix
+from mtlopt.designs import Design, SharedDesign, StackedDesign, dense
 from mtlopt.fast.engines.box_qp import solve_box_qp, solve_box_qps, steepest
+from mtlopt.fast.engines.compiled_design import compiled, correlate_rows, predict_rows, transposed
+from mtlopt.fast.jit import kernel
+from mtlopt.fast.threads import in_spans
 from mtlopt.problems.losses import BoxedLoss, Loss
 
 _ROUNDS = 60
@@ -31,16 +34,24 @@ class Machines(ABC):
         else:
             self.upper, self.epsilon = np.where(loss.weights > 0, np.inf, 0.0)[self.order], 0.0
             self.lower = -self.upper
-        self.a = np.zeros(len(self.order)) if a is None else loss.allowed_dual(a)
+        self.sorted_a = np.zeros(len(self.order)) if a is None else loss.allowed_dual(a)[self.order]
         self.b = np.zeros(len(members))
+        self.y, self.design = loss.y, compiled(loss.tasks.design)
+
+    @property
+    def a(self) -> Array:
+        a = np.empty(len(self.order))
+        a[self.order] = self.sorted_a
+        return a
 
     def solve(self, targets: Array, step: float = 1.0, rounds: int = _ROUNDS) -> Array:
         """Minimise (step / 2) aᵀKa − targetsᵀa + ε ‖a‖₁, and return a."""
-        ordered = self.a[self.order]
-        self.b = step * self._improve(ordered, targets[self.order] / step, self.epsilon / step, rounds)
-        self.a = np.empty(len(ordered))
-        self.a[self.order] = ordered
+        self.b = step * self._improve(self.sorted_a, targets[self.order] / step, self.epsilon / step, rounds)
         return self.a
+
+    def prox(self, V: Array, step: float) -> Array:
+        """Return the W that minimises step · L(W) + ½ ‖W − V‖², if K is the inner product of the design's rows."""
+        return V + step * self.design.correlate(self.solve(self.y - self.design.predict(V), step))
 
     @abstractmethod
     def _improve(self, a: Array, r: Array, epsilon: float, rounds: int) -> Array: ...
@@ -56,11 +67,56 @@ class KernelMachines(Machines):
             )
             kernels = [kernels[t % len(kernels)] + np.diag(ridge) for t, ridge in enumerate(ridges)]
         self.kernels = np.concatenate([K.ravel() for K in kernels])
+        self.work = float(np.sum(np.diff(self.starts) ** 3.0))
         self.offsets = np.resize(np.cumsum([0, *(K.size for K in kernels[:-1])]), len(self.b))
 
     def _improve(self, a: Array, r: Array, epsilon: float, rounds: int) -> Array:
-        layout = self.kernels, self.offsets, self.starts
-        return solve_box_qps(*layout, r, self.lower, self.upper, epsilon, self.bias, a, rounds)
+        def improve(own: slice) -> Array:
+            layout = self.kernels, self.offsets[own], self.starts[own.start : own.stop + 1]
+            return solve_box_qps(*layout, r, self.lower, self.upper, epsilon, self.bias, a, rounds)
+
+        return np.concatenate(in_spans(improve, len(self.b), self.work))
+
+
+class _StackedMachines(KernelMachines):
+    """For a small dense design a task, whose rows are already sorted by task: the whole step is one compiled call."""
+
+    def __init__(self, loss: Loss, kernels: list[Array], a: Array | None) -> None:
+        super().__init__(loss, kernels, a)
+        data = self.design.matrix, self.y[self.order], self.kernels, self.offsets, self.starts
+        self.arguments = *data, self.lower, self.upper, self.epsilon, self.bias, self.sorted_a, self.b
+
+    def prox(self, V: Array, step: float) -> Array:
+        return _stacked_prox(V, step, *self.arguments)
+
+
+@kernel
+def _stacked_prox(
+    V: Array,
+    step: float,
+    X: Array,
+    y: Array,
+    kernels: Array,
+    offsets: Indices,
+    starts: Indices,
+    lower: Array,
+    upper: Array,
+    epsilon: float,
+    bias: bool,
+    a: Array,
+    b: Array,
+) -> Array:
+    r = predict_rows(X, starts, transposed(V))
+    for i in range(len(r)):
+        r[i] = (y[i] - r[i]) / step
+    biases = solve_box_qps(kernels, offsets, starts, r, lower, upper, epsilon / step, bias, a, _ROUNDS)
+    W = transposed(correlate_rows(X, starts, a))
+    for t in range(len(b)):
+        b[t] = step * biases[t]
+    for j in range(len(W)):
+        for t in range(len(b)):
+            W[j, t] = V[j, t] + step * W[j, t]
+    return W
 
 
 class _ChunkedMachines(Machines):
@@ -122,4 +178,10 @@ def linear_machines(loss: Loss, a: Array | None) -> Machines:
     memory.require_room(
         3 * sum(X.shape[0] ** 2 for X in designs), "the tasks' Gram matrices", "use fewer rows"
     )
-    return KernelMachines(loss, [dense(X @ X.T) for X in designs], a)
+    is_small = sum(len(rows) ** 3 for rows in design.members) < 4e7
+    kind = (
+        _StackedMachines
+        if is_small and isinstance(design, StackedDesign) and not design.is_sparse
+        else KernelMachines
+    )
+    return kind(loss, [dense(X @ X.T) for X in designs], a)

@@ -63,6 +63,15 @@ def _step(z: Array, x: Array, y: Array, steps: Array, result: Array, move: Array
     return math.sqrt(square)
 
 
+@kernel
+def _reflect(x: Array, z: Array) -> Array:
+    reflected = np.empty(x.shape)
+    for block in range(len(z)):
+        for i in range(z.shape[1]):
+            reflected[block, i] = 2.0 * x[block, i] - z[block, i]
+    return reflected
+
+
 class _Iteration:
     """The fixed-point iteration at fixed steps. An extrapolation that raises the residual is undone."""
 
@@ -86,7 +95,7 @@ class _Iteration:
     def advance(self) -> bool:
         """Return whether the step was kept."""
         x = self.split.loss_prox(self.z)
-        reflected = x + x - self.z
+        reflected = _reflect(x, self.z)
         y = self.split.penalty_prox(reflected)
         result = np.empty(x.shape)
         residual = _step(self.z, x, y, self.steps, result, self.move)
@@ -112,36 +121,53 @@ def douglas_rachford(split: Split, run: Run, start: State, steps: Array) -> None
 
 
 def _iterate(split: Split, run: Run, start: State, steps: Array) -> None:
-    iteration, anchor, first_steps = _Iteration(split, start, steps), start, steps
-    began = last_check = last_progress = run.n_iter
-    goal, review, best_excess = math.nan, began + 8, math.inf
+    iteration = _Iteration(split, start, steps)
+    tuner = _StepTuner(iteration, start)
+    age = last_check = last_progress = 0
+    goal, best_excess = math.nan, math.inf
     while run.advance():
+        age += 1
         if not iteration.advance():
             continue
+        # The gap falls about as fast as the residual, which says when the next check is worth its cost.
         if math.isnan(goal):
-            goal = max(split.stride, run.tol) * iteration.residual
-            reviewed, reviewed_residual = run.n_iter, iteration.residual
-        age = run.n_iter - began
-        if not iteration.residual > goal or run.n_iter - last_check > 15 + age // 8 or run.is_spent:
-            changed, last_check = split.check(iteration.state), run.n_iter
+            goal = iteration.residual * min(max(split.stride, run.tol / min(run.gap, 1.0)), 0.5)
+        if not iteration.residual > goal or age - last_check > 15 + age // 8 or run.is_spent:
+            changed, last_check = split.check(iteration.state), age
             if run.excess < 0.95 * best_excess:
-                best_excess, last_progress = run.excess, run.n_iter
-            if run.is_over or run.n_iter - last_progress > 5000 + 2 * (last_progress - began):
+                best_excess, last_progress = run.excess, age
+            if run.is_over or age - last_progress > 5000 + 2 * last_progress:
                 return
-            # The gap falls about as fast as the residual.
-            goal = iteration.residual * min(max(0.7 * run.tol / run.gap, split.stride), 0.5)
+            goal = iteration.residual * min(max(split.stride, 0.7 * run.tol / run.gap), 0.5)
             if changed:
                 iteration.forget()
                 goal = math.nan
-        if run.n_iter >= review:
-            state, review = iteration.state, run.n_iter + 8 + min(age // 2, 200)
-            better = _balanced_steps(anchor, state, iteration.steps).clip(
-                1e-8 * first_steps, 1e10 * first_steps
-            )
-            is_brisk = iteration.residual < reviewed_residual * _BRISK ** (run.n_iter - reviewed)
-            anchor, reviewed, reviewed_residual = state, run.n_iter, iteration.residual
-            if not is_brisk and np.abs(np.log(better / iteration.steps)).max() > math.log(2.0):
-                iteration.restart(state, better)
+        tuner.review(age, is_stuck=age - last_progress > 300 + last_progress)
+
+
+class _StepTuner:
+    """Changes the steps now and then, and less often as the run ages."""
+
+    def __init__(self, iteration: _Iteration, start: State) -> None:
+        self.iteration, self.anchor, self.first = iteration, start, iteration.steps
+        self.reach, self.age, self.residual = 1e10, 0, math.nan
+
+    def review(self, age: int, is_stuck: bool) -> None:
+        iteration = self.iteration
+        if math.isnan(self.residual):
+            self.age, self.residual = age, iteration.residual
+        if age < self.age + 7 + min(self.age // 2, 200):
+            return
+        # Where the point or its pull is not unique, the steps can run away until rounding takes over.
+        self.reach = max(self.reach / 30, 10.0) if is_stuck else self.reach
+        state = iteration.state
+        better = _balanced_steps(self.anchor, state, iteration.steps).clip(
+            self.first / self.reach, self.first * self.reach
+        )
+        is_brisk = iteration.residual < self.residual * _BRISK ** (age - self.age)
+        self.anchor, self.age, self.residual = state, age, iteration.residual
+        if not is_brisk and np.abs(np.log(better / iteration.steps)).max() > math.log(2.0):
+            iteration.restart(state, better)
 
 
 def _balanced_steps(before: State, after: State, steps: Array) -> Array:

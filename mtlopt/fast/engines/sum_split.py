@@ -6,7 +6,6 @@ from typing import NamedTuple
 import numpy as np
 
 from mtlopt.arrays import Array, Variables, row_products
-from mtlopt.fast.engines.compiled_design import compiled
 from mtlopt.fast.engines.machines import linear_machines
 from mtlopt.fast.engines.resolvents import Resolvent, resolvent_for
 from mtlopt.fast.engines.smooth_split import SmoothSplit
@@ -36,10 +35,15 @@ class _SumSplit(Split):
     def _total(self, z: Array) -> Array:
         return self._as_matrix(z[0] if len(z) == 1 else z.sum(axis=0))
 
-    def _share_out(self, z: Array, pull: Array) -> Array:
-        return z + self.steps[:, None] * pull.ravel()
+    def _share_out(self, z: Array, W: Array) -> Array:
+        """Move the parts until they add up to W."""
+        if len(z) == 1:
+            return W.reshape(z.shape)
+        return z + (self.steps / self.steps.sum())[:, None] * (W.ravel() - z.sum(axis=0))
 
     def penalty_prox(self, v: Array) -> Array:
+        if len(v) == 1:
+            return self.parts[0].prox(self._as_matrix(v), self.steps.item()).reshape(v.shape)
         terms = zip(self.parts, v, self.steps.tolist(), strict=True)
         return np.array([part.prox(self._as_matrix(V), step).ravel() for part, V, step in terms])
 
@@ -62,10 +66,8 @@ class _SmoothSumSplit(_SumSplit, SmoothSplit):
         self.resolvent.use_step(float(self.steps.sum()))
 
     def loss_prox(self, z: Array) -> Array:
-        rest = self._total(z) - self.point.W
-        move = self.resolvent.move(self.model.quadratic, rest)
-        self.W = self.point.W + move
-        return self._share_out(z, (move - rest) / self.resolvent.step)
+        self.W = self.point.W + self.resolvent.move(self.model.quadratic, self._total(z) - self.point.W)
+        return self._share_out(z, self.W)
 
 
 class _KinkedSumSplit(_SumSplit):
@@ -73,15 +75,13 @@ class _KinkedSumSplit(_SumSplit):
 
     def __init__(self, problem: LinearProblem, run: Run, parts: list[Part]) -> None:
         self.problem, self.run, self.parts = problem, run, parts
-        self.design = compiled(problem.tasks.design)
         self.machines = linear_machines(problem.loss_term, run.certificate.dual["a"])
 
     def use_steps(self, steps: Array) -> None:
         self.steps, self.total_step = steps, float(steps.sum())
 
     def loss_prox(self, z: Array) -> Array:
-        a = self.machines.solve(self.problem.tasks.y - self.design.predict(self._total(z)), self.total_step)
-        return self._share_out(z, self.design.correlate(a))
+        return self._share_out(z, self.machines.prox(self._total(z), self.total_step))
 
     def check(self, state: State) -> bool:
         self.run.offer({**self.coefficients(state), "b": self.machines.b})

@@ -31,6 +31,10 @@ class TreeSplit(SmoothSplit):
         self.W = origin.W + moves[self.ridge.tree.homes].T
         return moves
 
+    def pull_guess(self) -> Array:
+        """Return Xᵀa for the best dual point so far, which a warm start has scaled to the new strength."""
+        return self.model.curvature.design.correlate(self.run.certificate.dual["a"])
+
     def typical_distance(self) -> float:
         """Guess how far apart the coefficients of two tasks are."""
         (W, correlation), grams = self.model.quadratic.origin, self.model.curvature.grams

@@ -38,7 +38,7 @@ def user_cases(settings: Settings, losses: tuple[str, ...]) -> list[Case]:
     return [Case(settings.data_name, loss, lambda: tasks) for loss in suited]
 
 
-def _huge_sparse(seed: int) -> Tasks:
+def huge_sparse_tasks(seed: int) -> Tasks:
     """1,000,000 rows of 10 tasks, with 20 of 100,000 features in each row."""
     rng, N, d = np.random.default_rng(seed), 1_000_000, 100_000
     X = sparse.csr_array(
@@ -66,7 +66,7 @@ def linear_cases(settings: Settings, is_low_rank: bool = False, with_huge: bool 
         )
 
     digits = partial(datasets.load_digits, rows_per_task=settings.pick(60, None, None), seed=settings.seed)
-    huge = [Case("million-rows", "squared", cache(partial(_huge_sparse, settings.seed)), intercept=True)]
+    huge = [Case("million-rows", "squared", cache(partial(huge_sparse_tasks, settings.seed)), intercept=True)]
     return huge * with_huge + [
         Case("ragged", "squared", seeded(weighted=True), intercept=True, weigh_features=True),
         Case("ragged", "logistic", seeded(classify=True, weighted=True), intercept=True),

@@ -27,7 +27,7 @@ def instances(settings: Settings) -> list[Instance]:
         lam, radius = 0.25 * size.dual(V), 0.25 * size(V)
         curvature = rng.uniform(0.2, 3.0, V.shape)
         found += [
-            Instance(f"{norm}/prox", partial(operator, form=Penalized(lam))),
+            Instance(f"{norm}/threshold", partial(operator, form=Penalized(lam))),
             Instance(f"{norm}/ball", partial(operator, form=Constrained(radius))),
             Instance(f"{norm}/prox-of-square", partial(operator, form=Squared(lam / radius))),
         ]
