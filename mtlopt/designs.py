@@ -77,7 +77,7 @@ class SharedDesign(Design):
         return table
 
     def predict(self, W: Array) -> Array:
-        used = np.flatnonzero(W.any(axis=1))
+        used = np.flatnonzero(np.abs(W) @ np.ones(self.n_tasks))
         table = self.matrix[:, used] @ W[used] if 16 * len(used) < len(W) else self.matrix @ W
         return table.ravel() if self.is_complete else table[self.row, self.task]
 
@@ -110,7 +110,9 @@ class StackedDesign(Design):
 
     def correlate(self, values: Array) -> Array:
         ordered = self.by_task(values)
-        return np.ascontiguousarray(np.array([ordered[span] @ X for span, X in self.blocks]).T)
+        if self.is_sparse:
+            return np.column_stack([ordered[span] @ X for span, X in self.blocks])
+        return np.ascontiguousarray(np.array([ordered[span].dot(X) for span, X in self.blocks]).T)
 
 
 def dense(matrix: Matrix) -> Array:

@@ -22,7 +22,7 @@ def solve_explicitly(
     for _ in range(3):
         if not inner.is_over:
             iterate(inner)
-        run.absorb(inner, translate(inner.variables), inner.certificate.dual)
+        run.absorb(inner, translate(inner.variables), None if problem.is_joint else inner.certificate.dual)
         if run.is_over or inner.gap > inner.tol:
             return
         inner.tol = 0.1 * inner.gap  # Rounding on the way back has used up the margin.

@@ -41,7 +41,7 @@ def offer_point(problem: NormProblem, run: Run, point: Point) -> float:
 def starting_point(problem: NormProblem, run: Run, start: Variables | None) -> Point:
     """Offer the model without coefficients, then the caller's start made feasible; return the last."""
     point = Point.at(problem, np.zeros(problem.shapes["W"]), problem.loss_term.null_intercept())
-    offer_point(problem, run, point)
+    run.offer({"W": point.W, "b": point.b}, point.loss)
     if start is None:
         return point
     # Where W = 0 is provably optimal, that exact answer beats any start.

@@ -68,11 +68,17 @@ class Run:
             inner.offer_dual(self.certificate.dual)
         return inner
 
-    def absorb(self, inner: "Run", variables: Variables, dual: Variables) -> None:
-        """Take over a delegate's count and history, and judge its best points in this problem's own terms."""
+    def absorb(self, inner: "Run", variables: Variables, dual: Variables | None) -> None:
+        """Take over a delegate's count and history, and judge its best points in this problem's own terms.
+
+        `dual` is None where this problem proves its bounds through the delegate's.
+        """
         self.n_iter, self.history = inner.n_iter, list(inner.history)
         self.offer(variables)
-        self.offer_dual(dual)
+        if dual is None:
+            self.certificate = inner.certificate
+        else:
+            self.offer_dual(dual)
 
     def _record(self) -> None:
         if self.history and self.history[-1].iteration == self.n_iter:
@@ -130,7 +136,7 @@ class Run:
 
 def _own(value: Array) -> Array:
     """Return a C-ordered array that is no view of a solver's state. Solvers never write to what they offer."""
-    return value if value.flags.owndata and value.flags.c_contiguous and value.size > 10**6 else value.copy()
+    return value if value.flags.owndata and value.flags.c_contiguous and value.size > 10**5 else value.copy()
 
 
 @dataclass(frozen=True)

@@ -88,7 +88,7 @@ def shrink_rows(V: Array, thresholds: Array) -> Array:
 
 def _prox_l21(V: Array, weights: Array, form: Form, step: float) -> Array:
     if isinstance(form, Penalized):
-        return shrink_rows(np.require(V, requirements=["C", "W"]), step * form.lam * weights)
+        return shrink_rows(V if V.flags.carray else V.copy(), step * form.lam * weights)
     norms = row_norms(V)
     sizes = shrunk_sizes(norms.reshape(-1, 1), weights, form, step)
     return V * np.divide(sizes, norms, out=sizes, where=norms > 0)[:, None]

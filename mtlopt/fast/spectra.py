@@ -25,7 +25,7 @@ def shrink_singular_values(
     T = V.shape[1]
     if T <= _FEW_COLUMNS and V.size <= _FEW_ENTRIES:
         turns = no_turns(starts, T) if turns is None else turns
-        rotated, values = _orthogonalise(np.require(V, requirements=["C", "W"]), starts, turns)
+        rotated, values = _orthogonalise(V if V.flags.carray else V.copy(), starts, turns)
         return _recombine(rotated, starts, turns, values, shrink(values))
     blocks = [V[low:high] if high - low >= T else V[low:high].T for low, high in pairwise(starts.tolist())]
     values = np.zeros((len(blocks), T))
@@ -98,15 +98,15 @@ def _orthogonalise(V: Array, starts: Indices, turns: Array) -> tuple[Array, Arra
                             other + second[i] ** 2,
                         )
                     # This angle also leaves the longer column first.
-                    middle, radius = 0.5 * (own + other), math.hypot(0.5 * (own - other), cross)
+                    middle, radius = 0.5 * (own + other), math.sqrt(0.25 * (own - other) ** 2 + cross * cross)
                     x, y = (
                         (radius + 0.5 * (own - other), cross)
                         if own >= other
                         else (cross, radius - 0.5 * (own - other))
                     )
                     squares[s], squares[t] = own, other
-                    if own < other or abs(cross) > 1e-15 * own:
-                        length = math.hypot(x, y)
+                    if radius > 0.0 and (own < other or abs(cross) > 1e-15 * own):
+                        length = math.sqrt(x * x + y * y)
                         _rotate(first, second, x / length, -y / length)
                         _rotate(turn[s], turn[t], x / length, -y / length)
                         squares[s] = middle + radius

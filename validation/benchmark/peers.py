@@ -59,7 +59,10 @@ def cvxpy(setup, optimum):
     for solver in sorted(("CLARABEL", "SCS"), key=lambda solver: solver != preferred):
         for form in reference.forms(setup.build()):
             options = {"solver": solver, "form": form, "time_limit": best.seconds}
-            found = loosest_reference(setup.build, optimum, ACCURACY, _LADDER[4::2], **options)
+            try:
+                found = loosest_reference(setup.build, optimum, ACCURACY, _LADDER[4::2], **options)
+            except ValueError:  # Too large for this solver.
+                continue
             if found and found[0].seconds < 1.3 * best.seconds:
                 options["tol"] = found[1]
 

@@ -35,9 +35,9 @@ def _remember(result: Array, move: Array, results: Array, moves: Array, products
     for i in range(len(move)):
         moves[slot, i] = move[i]
     for other in range(min(count + 1, len(results))):
-        total = 0.0
+        total, earlier = 0.0, moves[other]
         for i in range(len(move)):
-            total += move[i] * moves[other, i]
+            total += move[i] * earlier[i]
         products[slot, other] = products[other, slot] = total
 
 

@@ -26,7 +26,11 @@ def descend(
     sweeper = make_sweeper(model, penalty, start)
     shortfalls = [model.shortfall(penalty, accuracy, start)]
     while shortfalls[-1] > 1 and not run.is_spent:
-        if _sweeps_needed(shortfalls) > patience or _ROUND * len(shortfalls) > 3 * patience + 4 * _ROUND:
+        # Early sweeps also shorten the next engine's work, so some are worth it even if the rate is poor.
+        spent = _ROUND * len(shortfalls)
+        if (
+            spent > patience / 4 and _sweeps_needed(shortfalls) > patience
+        ) or spent > 3 * patience + 4 * _ROUND:
             break
         sweeps = min(_ROUND, run.max_iter - run.n_iter)
         run.n_iter += sweeps

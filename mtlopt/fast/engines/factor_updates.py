@@ -44,7 +44,7 @@ def drop_variable(R: Array, size: int, dropped: int) -> None:
         for j in range(max(dropped, i - 1), size - 1):
             R[i, j] = R[i, j + 1]
     for p in range(dropped, size - 1):
-        length = math.hypot(R[p, p], R[p + 1, p])
+        length = math.sqrt(R[p, p] ** 2 + R[p + 1, p] ** 2)
         cosine, sine = R[p, p] / length, R[p + 1, p] / length
         for j in range(p, size - 1):
             upper, lower = R[p, j], R[p + 1, j]

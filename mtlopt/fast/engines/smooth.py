@@ -23,7 +23,7 @@ _PATIENCE = 6
 def solve_smooth(problem: NormProblem, run: Run, point: Point) -> None:
     regulariser, solver = Regulariser.of(problem), LeastSquaresSolver(run)
     tasks, is_exact = problem.tasks, problem.loss == "squared"
-    if point.loss + regulariser.cost(point.W) > problem.baseline:
+    if point.loss != problem.baseline and point.loss + regulariser.cost(point.W) > problem.baseline:
         point = Point.at(problem, run.variables["W"], run.variables["b"])
     rows, curvature = np.arange(0), None
     idle_rounds, best_excess, best_objective = 0, np.inf, np.inf
@@ -52,15 +52,16 @@ def solve_smooth(problem: NormProblem, run: Run, point: Point) -> None:
             max(share * min(run.excess, run.objective), relative * problem.scale(0.0)), relative
         )
         run.n_iter += 1
-        primal, dual = solver.minimise(model.quadratic, regulariser.on_rows(rows), accuracy)
+        working = regulariser.on_rows(rows)
+        primal, dual = solver.minimise(model.quadratic, working, accuracy)
 
         target = Point.on_rows(problem, curvature.design, rows, primal.W, model.intercepts(primal.W))
-        offer_point(problem, run, target)
+        objective = run.offer({"W": target.W, "b": target.b}, target.loss + working.cost(primal.W))
         if not run.gap <= run.tol and (dual is not primal or (not is_exact and run.gap < 0.03)):
             run.offer_dual({"a": model.dual(dual.W)})
         if run.gap <= run.tol:
             return
-        point = _line_search(problem, run, point, target)
+        point = target if objective == run.objective else _line_search(problem, run, point, target)
 
 
 def _affordable_rows(problem: NormProblem, last: Curvature | None, n_active: int) -> int:

@@ -21,7 +21,8 @@ class SmoothSplit(Split):
         """Start from the best point of `run`."""
         self.problem, self.run = problem, run
         self.is_exact = problem.loss == "squared"
-        self.stride = Split.stride if self.is_exact else 0.05
+        if not self.is_exact:
+            self.stride, self.interval = 0.05, 15
         self.variables, self.objective = run.variables, run.objective
         self.point = Point.at(problem, run.variables["W"], run.variables["b"])
         curvature = curvature_at(problem, problem.tasks.design, self.point.fitted)

@@ -32,8 +32,8 @@ class State(NamedTuple):
 class Split(ABC):
     """Minimise loss(x) + penalty(x)."""
 
-    # The share of its size to which the residual falls, at most, between two checks.
-    stride = 1e-5
+    # Between two checks the residual falls to this share at most, and about so many iterations pass at most.
+    stride, interval = 1e-5, 36
 
     @abstractmethod
     def use_steps(self, steps: Array) -> None: ...
@@ -132,7 +132,7 @@ def _iterate(split: Split, run: Run, start: State, steps: Array) -> None:
         # The gap falls about as fast as the residual, which says when the next check is worth its cost.
         if math.isnan(goal):
             goal = iteration.residual * min(max(split.stride, run.tol / min(run.gap, 1.0)), 0.5)
-        if not iteration.residual > goal or age - last_check > 15 + age // 8 or run.is_spent:
+        if not iteration.residual > goal or age - last_check > split.interval + age // 8 or run.is_spent:
             changed, last_check = split.check(iteration.state), age
             if run.excess < 0.95 * best_excess:
                 best_excess, last_progress = run.excess, age
