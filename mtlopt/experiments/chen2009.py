@@ -28,7 +28,8 @@ _NOTES = """
     paper shows curves, and gives only the iteration from which its method looks stable. It does not give the step
     sizes of the other two methods; ours are 3 / (L √t). The projected subgradient method solves the constrained
     problem at the paper's radius, so its optimum differs. Our copy of Letter has no writers, so the split ignores
-    them. The paper lists a/o twice, where we take a/g.
+    them. The paper lists a/o twice, where we take a/g. In full mode the order of the methods is the paper's, and the
+    logistic loss settles sooner than it reports, perhaps because the paper's first step size differs.
 """
 
 

@@ -18,7 +18,10 @@ _NOTES = """
     intercept, and strengths are chosen by the squared error in three folds of the training rows, on coarser grids
     than the paper's. ASO is left out. The numbers of the paper's Table 2 are missing from our copy of its text, so
     the last column gives the order that the text states. A label counts as predicted above zero; the paper does not
-    say how it set that threshold, to which F1 is sensitive.
+    say how it set that threshold, to which F1 is sensitive, and choosing C by the squared error does the SVM no
+    favour there. In full mode we do not find the paper's clear order: the methods lie within about two standard
+    deviations of each other in most columns, and ridge regression matches MixedNorm in AUC. We do not know why. The
+    paper does not say how it normalised the data.
 """
 
 

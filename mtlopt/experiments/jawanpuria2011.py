@@ -41,8 +41,10 @@ _NOTES = """
     not 10. C, and the kernel of SVM and MTSFL, are chosen by three folds of the training rows, from the paper's
     grid; all tasks share the choice, except in MKL. The paper does not give its regression loss, its scaling or
     the meaning of its Gaussian parameter. We use the squared loss with intercepts, standardised features,
-    normalised kernels, and read the parameter as 1 / gamma. Any of these can explain a difference. Sarcos is
-    its test file alone. In Parkinsons, a patient's scores change almost linearly with time, which is a feature.
+    normalised kernels, and read the parameter as 1 / gamma. Any of these can explain a difference. In full mode,
+    School agrees with the paper to within a few points for the methods that share a subspace. Sarcos, of which we
+    have the test file alone, and Parkinsons come out far higher here. A patient's scores change almost linearly with
+    time, which is one of the features; we do not know what made the paper's figures negative.
 """
 _FEATURE_WISE_NOTES = """
     The seven kernels on all features, and on each single one, on {splits} split. SVM and MTSFL, which would choose
