@@ -125,4 +125,8 @@ class Trial:
                 self.instance.build, self.reference.objective, standard.tol, ladder, **self._options
             )
             peer = found[0] if found else self.reference
+            # One garbage collection can cost more than a small solve, and would flatter the speedup.
+            if found and peer.seconds < 0.5:
+                again, _ = timed(reference.solve, self.instance.build(), **{**self._options, "tol": found[1]})
+                peer = min(peer, again, key=lambda solution: solution.seconds)
             result.seconds_reference, result.seconds_conic_solver = peer.seconds, peer.solver_seconds
