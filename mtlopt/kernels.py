@@ -7,9 +7,11 @@ from dataclasses import dataclass, replace
 from numbers import Integral
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from mtlopt import checks
 from mtlopt.arrays import Array, row_products
+from mtlopt.designs import dense
 
 __all__ = ["Gaussian", "Kernel", "Linear", "Polynomial", "feature_wise", "paper_bank"]
 
@@ -30,12 +32,17 @@ class Kernel(ABC):
         checks.flag("normalise", self.normalise)
         if self.features is not None:
             columns = list(self.features) if isinstance(self.features, Iterable) else []
-            if not columns or not all(isinstance(j, Integral) and int(j) >= 0 for j in columns):
+            if not columns or not all(
+                isinstance(j, Integral) and not isinstance(j, bool) and int(j) >= 0 for j in columns
+            ):
                 raise ValueError(f"features must be a list of column numbers, got {self.features!r}")
             object.__setattr__(self, "features", tuple(map(int, columns)))
 
-    def __call__(self, X: Array, Z: Array) -> Array:
-        return self.between(self.columns(X), self.columns(Z))
+    def __call__(self, X: ArrayLike, Z: ArrayLike) -> Array:
+        left, right = dense(checks.design_matrix("X", X)), dense(checks.design_matrix("Z", Z))
+        if left.shape[1] != right.shape[1] or max(self.features or [0]) >= left.shape[1]:
+            raise ValueError(f"{self} cannot compare rows of {left.shape[1]} and {right.shape[1]} columns")
+        return self.between(self.columns(left), self.columns(right))
 
     def __str__(self) -> str:
         own = (
@@ -51,7 +58,8 @@ class Kernel(ABC):
 
     def diagonal(self, X: Array) -> Array:
         """Return each row's value with itself."""
-        return self(X[:, None], X[:, None]).ravel()
+        rows = self.columns(X)[:, None]
+        return self.between(rows, rows).ravel()
 
     @abstractmethod
     def between(self, X: Array, Z: Array) -> Array:

@@ -91,6 +91,11 @@ def auc(y: ArrayLike, predicted: ArrayLike, task: ArrayLike | None = None) -> Sc
 
 def f1(y: ArrayLike, predicted: ArrayLike, task: ArrayLike | None = None) -> Score:
     """F1 of the class 1. A prediction above zero counts as that class."""
+    values = checks.finite_array("predicted", predicted)
+    if ((values >= 0) & (values <= 1)).all() and (values % 1 > 0).any():
+        raise ValueError(
+            "predicted looks like probabilities, which are all above zero; subtract 0.5 from them"
+        )
     return _score(_f1, y, predicted, task)
 
 

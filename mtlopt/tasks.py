@@ -187,7 +187,7 @@ def index_labels(task: ArrayLike, n_rows: int) -> tuple[np.ndarray, Indices]:
     try:
         missing = labels != labels
         if labels.dtype == object:
-            missing |= np.array([label is None for label in labels])
+            missing |= np.array([label is None for label in labels], dtype=bool)
         if missing.any():
             raise ValueError(f"task has no label at row {missing.argmax()}")
         return np.unique(labels, return_inverse=True)

@@ -118,3 +118,13 @@ def test_reproduce_in_quick_mode(name, capsys):
     shown = capsys.readouterr().out
     assert shown.count("### ") >= 2
     assert "nan" not in shown.split()
+
+
+def test_numbers_as_labels_match_however_they_are_spelt_and_ids_come_along(capsys):
+    table = pd.read_csv("rows.csv").assign(site=np.resize([1.0, 2.5], len(y)))
+    table.to_csv("rows.csv", index=False)
+    main([*FIT, "--strength", "0.01"])
+    table[::2].assign(id="k").to_csv("new.csv", index=False, sep=";", decimal=",")
+    capsys.readouterr()
+    assert main(["predict", "m.npz", "new.csv", "--keep", "id"]) == 0
+    assert capsys.readouterr().out.startswith("id,site,y\nk,1.0,")

@@ -10,7 +10,7 @@ from scipy import sparse
 from sklearn.base import clone, is_classifier
 from sklearn.compose import make_column_transformer
 from sklearn.linear_model import MultiTaskLasso
-from sklearn.model_selection import GridSearchCV, KFold, cross_val_score
+from sklearn.model_selection import GridSearchCV, KFold, cross_val_predict, cross_val_score
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
 from sklearn.utils.estimator_checks import check_estimator
@@ -74,6 +74,7 @@ def test_the_reference_backend_fits_the_same_model(kind):
     output = "decision_function" if is_classifier(model) else "predict"
     assert_allclose(getattr(slow, output)(frame), getattr(quick, output)(frame), atol=5e-3)
     assert np.isnan(slow.dual_gap_)
+    assert_array_equal(getattr(slow, "selected_features_", []), getattr(quick, "selected_features_", []))
 
 
 @each_estimator
@@ -148,3 +149,22 @@ def test_nullable_and_categorical_columns():
     assert_allclose(
         mtlopt.JointSparseRegressor(task_column="site").fit(typed, pd.Series(y)).predict(typed), expected
     )
+
+
+def test_each_column_keeps_its_own_kind_of_label():
+    X, Y = shared_arrays(n=90)
+    labels = pd.DataFrame({"word": np.where(Y[:, 0] > 0, "yes", "no"), "number": (Y[:, 1] > 0).astype(int)})
+    assert mtlopt.JointSparseClassifier().fit(X, labels).score(X, labels) > 0.9
+    assert (
+        cross_val_predict(mtlopt.JointSparseClassifier(), X, Y > 0, method="predict_proba").shape == Y.shape
+    )
+
+
+def test_uneven_scales_get_a_warning_and_a_longer_path():
+    frame, y = site_frame()
+    with pytest.warns(UserWarning, match="standardise X"):
+        search = mtlopt.PathCV(mtlopt.JointSparseRegressor(task_column="site")).fit(
+            frame.assign(c=1e3 * frame["c"]), y
+        )
+    assert search.selected_features_[:1].tolist() == ["a"]
+    assert search.losses_.mean(axis=2).min() < 0.12

@@ -115,3 +115,29 @@ def test_other_code_pages_are_not_guessed(name, encoding, tmp_path):
         name
         in read(tmp_path / "data.csv", "--target", "y", "--task", "site", "--encoding", encoding).task_labels
     )
+
+
+ROWS = [f"a,{i}.5,{i % 3}" for i in range(30)]
+
+
+@pytest.mark.parametrize(
+    ("rows", "message"),
+    [
+        ([*ROWS[:5], 'a,1,"2', *ROWS], "row 7: .*quotation mark left open"),
+        ([*ROWS[:5], 'a,1,"2', *ROWS, 'a,1,2"'], "row 7: .*quotation mark left open"),
+        ([row.replace(".5", "%") for row in ROWS], "row 2, column 'x': '0%' is not a plain number"),
+        ([row.replace("a,", "a,2024-05-").replace(".5", "") for row in ROWS], "row 2, column 'x'.*--ignore"),
+        ([*ROWS[:3], *["a,<LOD,1"] * 9], "row 5, column 'x': '<LOD' is not a plain number"),
+        (['a,"1,5",1', "a,1.234,2", "a,3,3"], "row 3, column 'x': '1.234' is ambiguous"),
+    ],
+)
+def test_what_would_be_misread_is_refused(rows, message, tmp_path):
+    (tmp_path / "data.csv").write_text("\n".join(["site,x,y", *rows]))
+    with pytest.raises(ValueError, match=message):
+        read(tmp_path / "data.csv")
+
+
+@pytest.mark.parametrize("name", ["St Mary’s—East", "Šiška", "“É”", "two\nlines"])
+def test_awkward_but_valid_names(name, tmp_path):
+    (tmp_path / "data.csv").write_bytes(CLEAN.replace("Zürich", f'"{name}"').encode("cp1252"))
+    assert " ".join(name.split()) in read(tmp_path / "data.csv").task_labels

@@ -12,6 +12,7 @@ from sklearn.metrics import pairwise
 from mtlopt import Tasks, fast, kernels, reference
 from mtlopt.problems import MKMTFL, MKMTSFL, NormSquared, RhoStep, task_grams
 from mtlopt.problems.svm import SVM
+from mtlopt.validate.timing import timed
 from tests.families import BANK, shared_arrays
 
 X, Y = shared_arrays(n=36)
@@ -193,3 +194,21 @@ def test_both_engines_of_mtfl_agree_on_awkward_tasks(loss, intercept, monkeypatc
     assert "explicit" not in vars(problem)
     monkeypatch.setattr(task_grams, "_MOST_ROWS", 0)
     assert fast.solve(MKMTFL(tasks, **options)).objective == pytest.approx(interior.objective, rel=2e-6)
+
+
+@each_kind
+@pytest.mark.parametrize("offset", [1e3, 1e6, 1e9])
+def test_a_column_that_swamps_the_kernel_gets_no_false_proof(kind, offset):
+    def solve(rows):
+        return timed(
+            fast.solve, kind(Tasks(rows, y, TASK), kernels=[kernels.Linear()], intercept=True), max_iter=300
+        )[0]
+
+    optimum, shifted = solve(X).objective, solve(X + offset * np.eye(6)[1])
+    assert shifted.lower_bound <= optimum * (1 + 1e-9)
+    assert shifted.status != "optimal" or shifted.objective == pytest.approx(optimum, rel=2e-6)
+
+
+def test_kernels_do_not_overflow_on_integers():
+    rows = np.array([[200, 100]], dtype=np.uint8)
+    assert kernels.Linear()(rows, rows.tolist()).item() == 50_000

@@ -88,3 +88,11 @@ def test_bad_strengths(name, value):
 def test_the_trace_norm_takes_no_feature_weights():
     with pytest.raises(ValueError, match="do not apply to the trace norm"):
         NormPenalized(TASKS, norm="trace", lam=1.0, feature_weights=np.ones(6))
+
+
+def test_the_hinge_with_an_intercept_on_rows_of_zeros():
+    rng = np.random.default_rng(1)
+    rows = rng.normal(size=(40, 3)) * (rng.random((40, 3)) < 0.15)
+    tasks = Tasks(rows, np.tile([1, -1, 1, 1], 10), np.arange(40) // 4)
+    problem = NormPenalized(tasks, norm="trace", lam=0.3, loss="hinge", intercept=True)
+    assert fast.solve(problem).objective == pytest.approx(reference.solve(problem).objective, rel=2e-6)

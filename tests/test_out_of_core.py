@@ -2,6 +2,7 @@
 
 import tracemalloc
 
+import dask
 import dask.dataframe as dd
 import numpy as np
 import pandas as pd
@@ -50,7 +51,12 @@ def test_a_chunked_reader(kind, tmp_path):
 @each_linear_regressor
 @pytest.mark.usefixtures("client")
 def test_a_dask_frame(kind):
-    assert_matches_memory(kind, dd.from_pandas(TABLE, npartitions=5))
+    assert_matches_memory(
+        kind,
+        dd.from_delayed(
+            [dask.delayed(part) for part in (TABLE[:0], TABLE[:150], TABLE[150:])], meta=TABLE[:0]
+        ),
+    )
 
 
 def test_path_cv_and_sweeps_on_a_cluster(client):

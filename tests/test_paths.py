@@ -67,7 +67,7 @@ def test_scikit_learns_own_checks(kind):
 def test_every_estimator_is_tuned(kind):
     frame, y = site_frame(300)
     y = targets_for(kind, y)
-    search = PathCV(kind(task_column="site"), n_strengths=8, cv=3).fit(frame[:200], y[:200])
+    search = PathCV(kind(task_column="site"), n_strengths=8, span=1e4, cv=3).fit(frame[:200], y[:200])
     assert search.losses_.shape == (1, 8, 3)
     assert search.score(frame[200:], y[200:]) > 0.8
 

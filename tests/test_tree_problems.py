@@ -111,3 +111,9 @@ def test_bad_strengths(lams, message):
 def test_bad_groups(groups, message):
     with pytest.raises(ValueError, match=message):
         TreeGuided(TASKS, groups=groups, lam=1.0)
+
+
+def test_centred_wide_data_leave_no_direction_of_rounding():
+    X, Y = shared_arrays(n=20, d=100, T=5)
+    solution = fast.solve(TaskTree(Tasks.from_shared(X - X.mean(axis=0), Y), lams=[0.1]))
+    assert np.abs(solution.variables["W"]).max() < 10

@@ -64,6 +64,7 @@ def test_a_slow_method_shows_its_looser_accuracy(on_file, capsys):
             1,
             "objective: differs by",
         ),
+        ("quitter", "__import__('sys').exit(0)", 1, "raised SystemExit"),
         ("broken", "1 / 0", 1, "raised ZeroDivisionError"),
     ],
 )

@@ -53,11 +53,15 @@ def print_comparison(data: TrainingData, columns: Columns, is_held_out: Mask, na
     print(
         f"\nScores on {test.sum():,} held-out targets, a fifth of each task's, which played no part in tuning:"
     )
+    overall = {}
     for position, (label, predicted) in enumerate(predictions.items()):
         scores = _scores(truth, units * predicted[test], task[test], data)
         if position == 0:
             print(" " * 16, *(f"{heading:>24}" for heading in scores))
         print(f"{label:16}", *(f"{value:24.4g}" for value in scores.values()))
+        overall[label] = list(scores.values())[-1]
+    if overall["pooled ridge"] > overall[name] + 0.02 and name != "task-tree":
+        print("Pooling does better, so the tasks are alike: try --model task-tree.")
     print()
 
 

@@ -56,9 +56,6 @@ def run(options: argparse.Namespace) -> None:
         search = PathCV(estimator, cv=options.folds, n_jobs=options.jobs, random_state=options.seed).fit(
             X, training
         )
-        strengths = search.strengths_[0]
-        if strengths[-1] in search.best_params_.values():  # The path ended too soon, so go on.
-            search.set_params(n_strengths=34, span=1e3 * strengths.max() / strengths.min()).fit(X, training)
         trial = search.best_estimator_
         print(f"{options.model}: {_describe_choice(search)}")
     else:

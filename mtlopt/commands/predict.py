@@ -14,6 +14,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("model", type=Path, metavar="MODEL", help="a file that `mtlopt fit` wrote")
     parser.add_argument("file", type=Path, metavar="FILE", help="rows with the same columns, in any order")
     parser.add_argument("--out", type=Path, metavar="CSV", help="where to write (default: standard output)")
+    parser.add_argument(
+        "--keep", nargs="+", action="extend", default=[], metavar="COLUMN", help="copy these, such as an id"
+    )
     add_file_options(parser)
 
 
@@ -24,7 +27,7 @@ def run(options: argparse.Namespace) -> None:
     table = read_with_options(options.file, model.columns.inputs, options)
     for note in table.notes:
         print(f"note: {options.file}: {note}", file=sys.stderr)
-    text = csv_text(model.predict(table))
+    text = csv_text([*((table.find(name), table.text(name)) for name in options.keep), *model.predict(table)])
     if not options.out:
         sys.stdout.write(text)
         return

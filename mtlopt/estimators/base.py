@@ -11,7 +11,7 @@ from sklearn.utils.validation import check_array, check_consistent_length, check
 
 from mtlopt import checks, fast
 from mtlopt.arrays import Array, Indices, Matrix
-from mtlopt.estimators.inputs import split_task_column
+from mtlopt.estimators.inputs import split_task_column, warn_of_uneven_scales
 from mtlopt.problems import Problem
 from mtlopt.solution import Solution
 from mtlopt.tasks import Tasks, label_positions
@@ -123,6 +123,7 @@ class MultiTaskEstimator(BaseEstimator):
             raise ValueError("y holds no target with a weight")
         if len(rows) < len(Y):
             features, weights = features[rows], None if weights is None else weights[rows]
+        warn_of_uneven_scales(features)
         if task is not None:
             return Tasks(features, Y[rows, 0], task[rows], weights), rows
         tasks = Tasks.from_shared(features, Y[rows], weights)

@@ -1,5 +1,6 @@
 """Takes the task column out of X, and turns class labels into signs."""
 
+import warnings
 from numbers import Integral
 from typing import Any
 
@@ -8,7 +9,7 @@ import pandas as pd
 from scipy import sparse
 from sklearn.utils.multiclass import type_of_target
 
-from mtlopt.arrays import Array
+from mtlopt.arrays import Array, Matrix
 
 
 def split_task_column(X: Any, column: Any) -> tuple[Any, np.ndarray]:
@@ -40,6 +41,18 @@ def split_task_column(X: Any, column: Any) -> tuple[Any, np.ndarray]:
         return X[:, others], X[:, [position]].toarray().ravel()
     X = np.asarray(X)
     return X[:, others], X[:, position]
+
+
+def warn_of_uneven_scales(X: Matrix) -> None:
+    if sparse.issparse(X):
+        return
+    ranges = np.ptp(X, axis=0)
+    ranges = ranges[ranges > 1e-12 * np.abs(X[0])]
+    if len(ranges) and ranges.max() > 300 * ranges.min():
+        cause = f"the ranges of the features differ {ranges.max() / ranges.min():,.0f}-fold"
+        warnings.warn(
+            f"{cause}, so the model will neglect the narrow ones; standardise X", UserWarning, stacklevel=4
+        )
 
 
 def two_classes(y: np.ndarray) -> list[np.ndarray]:

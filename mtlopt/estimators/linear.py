@@ -53,7 +53,9 @@ class LinearEstimator(MultiTaskEstimator):
         if self.task_column is not None:
             is_name = isinstance(self.task_column, str)
             names = np.delete(names, names.tolist().index(self.task_column) if is_name else self.task_column)
-        return names[self.coef_.any(axis=0)]
+        # A conic solver's zeros are only small.
+        sizes = np.abs(self.coef_).max(axis=0)
+        return names[sizes > 1e-6 * sizes.max() * (self.backend == "reference")]
 
 
 class LinearRegressor(Regressor, LinearEstimator):

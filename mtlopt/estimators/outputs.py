@@ -58,7 +58,7 @@ class Regressor(RegressorMixin, MultiTaskEstimator):
 
 
 class Classifier(ClassifierMixin, MultiTaskEstimator):
-    """`classes_` holds the two labels, or for a 2-D `y` a list of each column's two."""
+    """`classes_` holds the two labels, or for a 2-D `y` a row of two for each column."""
 
     loss: str
 
@@ -72,7 +72,10 @@ class Classifier(ClassifierMixin, MultiTaskEstimator):
         if labels.shape[1:] == (1,):
             labels = column_or_1d(labels, warn=True)
         classes, self._y_ndim = two_classes(_as_columns(labels)), labels.ndim
-        self.classes_: Any = classes if len(classes) > 1 else classes[0]
+        is_mixed = len({pair.dtype.kind for pair in classes}) > 1
+        self.classes_ = np.array(
+            classes if len(classes) > 1 else classes[0], dtype=object if is_mixed else None
+        )
         return as_signs(_as_columns(labels), classes)
 
     def decision_function(self, X: Any) -> Array:
@@ -81,11 +84,7 @@ class Classifier(ClassifierMixin, MultiTaskEstimator):
 
     def predict(self, X: Any) -> np.ndarray:
         picks = (self._decision(X) > 0).astype(np.intp)
-        if picks.ndim == 1:
-            return self.classes_[picks]
-        return np.column_stack(
-            [classes[column] for classes, column in zip(self.classes_, picks.T, strict=True)]
-        )
+        return self.classes_[picks] if picks.ndim == 1 else self.classes_[np.arange(picks.shape[1]), picks]
 
     @available_if(lambda self: getattr(self, "loss", "logistic") == "logistic")
     def predict_proba(self, X: Any) -> Array:

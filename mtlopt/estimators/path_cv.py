@@ -33,6 +33,7 @@ class PathCV(MetaEstimatorMixin, BaseEstimator):
     Args:
         estimator: one of this library's.
         strengths: the values to try. By default `n_strengths` of them over a factor `span`, as in `paths.solve_path`.
+            Without a `span`, a path whose loss has not turned up by its end goes on for another factor of 1,000.
         grid: other parameters to search, as for `GridSearchCV`. Each combination gets a path.
         cv: the number of folds, drawn within each task. Or a splitter, or a list of (train, test) rows.
         n_jobs: joblib workers, each of which takes whole paths.
@@ -73,14 +74,17 @@ class PathCV(MetaEstimatorMixin, BaseEstimator):
     def __sklearn_tags__(self) -> Any:
         return get_tags(self.estimator)
 
-    def fit(self, X: Any, y: ArrayLike, sample_weight: ArrayLike | None = None) -> Self:
+    def fit(
+        self, X: Any, y: ArrayLike, sample_weight: ArrayLike | None = None, groups: ArrayLike | None = None
+    ) -> Self:
+        """`groups` goes to a splitter that needs it."""
         if not isinstance(self.estimator, MultiTaskEstimator):
             raise ValueError(f"estimator must be one of mtlopt's, got {type(self.estimator).__name__}")
         model = clone(self.estimator)
         tasks, rows = model._tasks(X, y, sample_weight)
         if isinstance(self.cv, int | np.integer):
             return self._fit_tasks(model, tasks, list(self._folds(tasks)))
-        splits = check_cv(self.cv).split(X, y)
+        splits = check_cv(self.cv).split(X, y, groups)
         return self._fit_tasks(
             model, tasks, [(np.isin(rows, train), np.isin(rows, test)) for train, test in splits]
         )
@@ -98,6 +102,9 @@ class PathCV(MetaEstimatorMixin, BaseEstimator):
             raise ValueError(
                 f"nothing can be held out of tasks with 1 sample each, or 1 in each class: {tasks!r}"
             )
+        for fold, (train, _) in enumerate(splits):
+            for t in np.flatnonzero(tasks.sum_by_task(train * tasks.weights) == 0):
+                raise ValueError(f"fold {fold} of cv has no training row of {tasks.name_task(t)}; try cv=5")
         self.candidates_ = list(ParameterGrid(self.grid or {}))
         if self.grid and {model._strength, "task_column"} & set(self.candidates_[0]):
             raise ValueError(
@@ -106,9 +113,27 @@ class PathCV(MetaEstimatorMixin, BaseEstimator):
         # The folds always use the fast solver, which alone can start warm.
         variants = [clone(model).set_params(**{**params, "backend": "fast"}) for params in self.candidates_]
         self.strengths_ = np.array([self._strengths(variant, tasks) for variant in variants])
+        self.losses_ = self._losses(variants, tasks, splits, self.strengths_)
+        means = self.losses_.mean(axis=2)
+        is_open = self.strengths is None and self.span is None and self.n_strengths > 1
+        if is_open and means[:, -1].min() < 1.01 * means.min():
+            ratio = self.strengths_[0, 1] / self.strengths_[0, 0]
+            further = self.strengths_[:, -1:] * ratio ** np.arange(1, 1.001 + 3 / abs(np.log10(ratio)))
+            self.strengths_ = np.hstack([self.strengths_, further])
+            self.losses_ = np.hstack([self.losses_, self._losses(variants, tasks, splits, further)])
+            means = self.losses_.mean(axis=2)
+        # Of losses that agree to rounding, the simplest model wins.
+        best, step = np.argwhere(means <= means.min() * (1 + 1e-9))[0]
+        self.best_params_ = {**self.candidates_[best], model._strength: float(self.strengths_[best, step])}
+        self.best_estimator_ = model.set_params(**self.best_params_)._fit_tasks(tasks)
+        return self
+
+    def _losses(
+        self, variants: list[Any], tasks: Tasks, splits: list[tuple[Mask, Mask]], grid: Array
+    ) -> Array:
         jobs = [
             delayed(score_fold)(clone(variant), tasks, train, test, strengths)
-            for variant, strengths in zip(variants, self.strengths_, strict=True)
+            for variant, strengths in zip(variants, grid, strict=True)
             for train, test in splits
         ]
         console = Console(stderr=True)
@@ -120,15 +145,9 @@ class PathCV(MetaEstimatorMixin, BaseEstimator):
         if gaps.any():
             stopped = f"{np.count_nonzero(gaps)} of {gaps.size} fits in the folds stopped short"
             warnings.warn(
-                f"{stopped}, with relative gaps up to {gaps.max():.2e}", ConvergenceWarning, stacklevel=3
+                f"{stopped}, with relative gaps up to {gaps.max():.2e}", ConvergenceWarning, stacklevel=4
             )
-        self.losses_ = losses.reshape(len(variants), len(splits), -1).transpose(0, 2, 1)
-        # Of losses that agree to rounding, the simplest model wins.
-        means = self.losses_.mean(axis=2)
-        best, step = np.argwhere(means <= means.min() * (1 + 1e-9))[0]
-        self.best_params_ = {**self.candidates_[best], model._strength: float(self.strengths_[best, step])}
-        self.best_estimator_ = model.set_params(**self.best_params_)._fit_tasks(tasks)
-        return self
+        return losses.reshape(len(variants), len(splits), -1).transpose(0, 2, 1)
 
     def _strengths(self, model: MultiTaskEstimator, tasks: Tasks) -> Array:
         if self.strengths is None:

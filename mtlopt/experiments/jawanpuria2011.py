@@ -61,7 +61,9 @@ class Average(kernels.Kernel):
     def between(self, X: Array, Z: Array) -> Array:
         total = np.zeros((*X.shape[:-1], Z.shape[-2]))
         for part in self.parts:
-            total += part(X, Z) / (part.columns(X).shape[-1] if isinstance(part, kernels.Linear) else 1)
+            total += part.between(part.columns(X), part.columns(Z)) / (
+                part.columns(X).shape[-1] if isinstance(part, kernels.Linear) else 1
+            )
         return total / len(self.parts)
 
 

@@ -1,6 +1,7 @@
 """The methods for MK-MTFL."""
 
 import math
+import time
 
 import numpy as np
 
@@ -34,7 +35,9 @@ def _interior(problem: MKMTFL, run: Run, grams: TaskGrams) -> None:
         else [y, loss.weights, loss.dual_at(fitted)]
     )
     settings = problem.intercept, loss.epsilon, conjugate_exponent(problem.p), 0.9 * run.tol
-    most_steps = min(_MOST_STEPS, run.max_iter)
+    # The compiled loop cannot see the clock. A step takes about five nanoseconds an entry.
+    affordable = (run.deadline - time.perf_counter()) / (5e-9 * grams.matrices.size)
+    most_steps = int(max(min(_MOST_STEPS, run.max_iter, affordable), 1))
     coef, b, a, run.n_iter = interior_point(grams.matrices, grams.slots, data, sides, *settings, most_steps)
     if math.isfinite(np.vdot(coef, coef) + b @ b):
         run.offer({"coef": coef, "b": b + null})

@@ -27,12 +27,12 @@ def methods(problem: NormProblem) -> Methods:
     is_smooth, is_l21 = problem.loss != "hinge", problem.norm == "l21"
     if isinstance(problem, NormPenalized):
         available["agm"] = Method(chen2009.accelerated_gradient, 100_000 if is_smooth else 5_000)
-        available["subgradient"] = Method(chen2009.subgradient, 20_000)
-        available["folos"] = Method(chen2009.forward_backward, 20_000)
+        available["subgradient"] = Method(chen2009.subgradient, 36_000)
+        available["folos"] = Method(chen2009.forward_backward, 36_000)
         if is_smooth and is_l21:
             available["amtfl1"] = Method(liu2009.amtfl1)
     elif isinstance(problem, NormConstrained):
-        available["projected-subgradient"] = Method(chen2009.forward_backward, 20_000)
+        available["projected-subgradient"] = Method(chen2009.forward_backward, 36_000)
         if is_smooth:
             available["projected-gradient"] = Method(liu2009.projected_gradient)
         if is_smooth and is_l21:

@@ -27,10 +27,14 @@ def solve_in_row_span(
     if design.matrix.shape[1] <= max(1.5 * design.matrix.shape[0], 50):
         solve(problem, run, start)
         return
-    basis, coordinates = np.linalg.qr(dense(design.matrix).T)
-    narrow = restate(
-        redesigned(problem.tasks, replace(design, matrix=checks.read_only(coordinates.T.copy())))
+    left, values, right = np.linalg.svd(dense(design.matrix), full_matrices=False)
+    # Dependent rows leave directions of rounding alone, which the solver would take for free features.
+    rank = max(np.count_nonzero(values > 1e-13 * values[0]), 1)
+    basis, coordinates = (
+        right[:rank].T,
+        checks.read_only(np.ascontiguousarray(left[:, :rank] * values[:rank])),
     )
+    narrow = restate(redesigned(problem.tasks, replace(design, matrix=coordinates)))
     inner = run.delegate(narrow)
     if run.certificate.dual:
         inner.offer_dual(_rotated(run.certificate.dual, basis.T))

@@ -6,6 +6,7 @@ import io
 import re
 from collections import Counter
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from dataclasses import replace
 from itertools import islice
 
@@ -19,6 +20,7 @@ _MARKED_ENCODINGS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 # On a tie the earlier one wins: commas also stand inside numbers, and spaces inside anything.
+_END = "\uffff"
 _DELIMITERS = "\t;|, "
 
 
@@ -44,7 +46,7 @@ def decode(source: str, raw: bytes, encoding: str | None) -> tuple[str, list[str
 
 def _require_western(source: str, raw: bytes) -> None:
     """In Western text, accents stand nearly alone. Runs of them mean another script, or damaged UTF-8."""
-    if found := re.search(rb"[\x80-\xff]{3}|[\xc2\xc3][\x80-\xbf]|(?:[\x81-\x9f][\x40-\xfc]){2}", raw):
+    if found := re.search(rb"[\xa1-\xff]{3}|[\xc2\xc3][\x80-\xbf]|(?:[\x81-\x9f][\x40-\xfc]){3}", raw):
         row = raw.count(b"\n", 0, found.start()) + 1
         raise ValueError(
             f"{source}, row {row}: this is neither UTF-8 nor Windows-1252; name it with --encoding"
@@ -62,10 +64,21 @@ def read_delimited(source: str, text: str, wanted: Sequence[str]) -> Table:
 
 
 def _rows(text: str, delimiter: str, source: str = "") -> Iterator[tuple[int, list[str]]]:
-    reader = csv.reader(io.StringIO(text, newline=""), delimiter=delimiter, skipinitialspace=True)
+    # The extra line comes out as a row of its own, unless a quotation mark swallows it.
+    reader = csv.reader(
+        io.StringIO(f"{text}\n{_END}", newline=""), delimiter=delimiter, skipinitialspace=True
+    )
     line = 1
     try:
         for cells in reader:
+            if cells == [_END]:
+                return
+            swallowed = (cell.partition("\n")[2] for cell in cells) if reader.line_num > line else ()
+            if any(
+                _END in rest or ("\n" in rest and rest.count(delimiter) >= 2 * len(cells) - 2)
+                for rest in swallowed
+            ):
+                raise csv.Error("a cell runs on into the next rows")
             yield line, cells
             line = reader.line_num + 1
     except csv.Error as error:
@@ -74,9 +87,9 @@ def _rows(text: str, delimiter: str, source: str = "") -> Iterator[tuple[int, li
 
 def _regularity(text: str, delimiter: str) -> float:
     """Return the share of the first rows that split into the same number of cells, above one."""
-    try:
-        widths = [len(cells) for _, cells in islice(_rows(text[:1_000_000], delimiter), 100) if any(cells)]
-    except ValueError:
-        return 0.0
+    widths = []
+    with suppress(ValueError):  # The rows before a flaw still show the delimiter.
+        for _, cells in islice(_rows(text[:1_000_000], delimiter), 100):
+            widths += [len(cells)] * any(cells)
     share = max(Counter(width for width in widths if width > 1).values(), default=0) / max(len(widths), 1)
     return share * {" ": 0.3, ",": 0.7}.get(delimiter, 1.0)

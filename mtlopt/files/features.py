@@ -1,11 +1,13 @@
 """Turns a table's columns into numbers, the same way when fitting and when predicting."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from mtlopt.arrays import Array, Indices
+from mtlopt.files.numbers import parse_number
 from mtlopt.files.table import Table, name_key, number_text
 
 
@@ -45,6 +47,12 @@ def label_positions(table: Table, name: str, known: Sequence[str], kind: str) ->
     positions = {name_key(label): position for position, label in enumerate(known)}
     cells = labels(table, name)
     found = np.array([positions.get(name_key(cell), -1) for cell in cells], dtype=np.intp)
+    if (found < 0).any() and table.is_numeric(name):
+        # Another file may spell the same number differently.
+        by_value = {
+            parse_number(label.replace(",", "."), "."): position for position, label in enumerate(known)
+        }
+        found = np.where(found < 0, [by_value.get(value, -1) for value in table.parsed(name).tolist()], found)
     if (found < 0).any():
         row = int(found.argmin())
         cause = f"{kind} {cells[row]!r} was not in the training data" if cells[row] else "the cell is empty"
@@ -58,12 +66,28 @@ def learn_features(table: Table, names: Sequence[str], as_text: Sequence[str] = 
         if name not in as_text and table.is_numeric(name):
             features.append(Feature(name))
             continue
+        if name not in as_text:
+            _refuse_disguised_numbers(table, name)
         categories = distinct_labels(table, name, labels(table, name))
         if name not in as_text and len(categories) > max(20, len(table) // 2):
             cause = f"{len(categories)} different texts, such as {table.text(name)[0]!r}, are not categories"
             raise table.error(name, 0, f"{cause}; leave the column out with --ignore, or insist with --text")
         features.append(Feature(name, categories))
     return features
+
+
+def _refuse_disguised_numbers(table: Table, name: str) -> None:
+    """Percentages, amounts, dates and numbers among placeholders would make useless categories."""
+    cells, values = table.text(name), table.parsed(name)
+    alike = {cell for cell in cells if re.match(r"[-+<>~(]?\s?[$€£¥]?\s?\.?\d", cell)}
+    if (
+        len(alike) > 12
+        or (values % 1 > 0).any()
+        or any(re.fullmatch(r"#[A-Z/0]+[!?]", cell) for cell in set(cells))
+    ):
+        row = int(np.isnan(values).argmax())
+        advice = "correct it, leave the column out with --ignore, or make it categories with --text"
+        raise table.error(name, row, f"{cells[row]!r} is not a plain number; {advice}")
 
 
 def encode(table: Table, features: Sequence[Feature]) -> Array:

@@ -6,6 +6,7 @@ import zlib
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import asdict
+from datetime import date, datetime
 from pathlib import Path
 from typing import Any
 
@@ -36,6 +37,8 @@ def _encode(value: Any, arrays: dict[str, Any]) -> Any:
     if isinstance(value, np.ndarray):
         arrays[name := f"array_{len(arrays)}"] = value
         return {"array": name}
+    if isinstance(value, date):
+        return {"time" if isinstance(value, datetime) else "date": value.isoformat()}
     if isinstance(value, Tree):
         return {"tree": _encode(value.arguments(), arrays)}
     if type(value) in _KERNELS.values():
@@ -53,6 +56,8 @@ def _decode(value: Any, arrays: Any) -> Any:
         return {key: _decode(item, arrays) for key, item in body.items()}
     makers: dict[str, Callable[[Any], Any]] = {
         "float": float,
+        "date": date.fromisoformat,
+        "time": datetime.fromisoformat,
         "objects": lambda items: np.array(items, dtype=object),
         "array": lambda name: arrays[name],
         "tree": lambda arguments: Tree(*arguments),

@@ -87,6 +87,8 @@ class Table:
         if not isinstance(column, list):
             return np.where(np.isfinite(column), column, np.nan)
         mark = self.decimal or numbers.evident_mark(column) or self._evident_mark or self._assumed_mark(name)
+        if mark == "," and not self.decimal and not self._groups_thousands:
+            self._refuse_ambiguity(name, ".")
         values = {cell: numbers.parse_number(cell, mark) for cell in set(column)}
         return np.array([values[cell] for cell in column])
 
@@ -120,11 +122,20 @@ class Table:
             chain(*(cells for cells in self.columns.values() if isinstance(cells, list)))
         )
 
+    @cached_property
+    def _groups_thousands(self) -> bool:
+        """Whether some number shows that points group thousands, as 1.234,5 does."""
+        texts = chain(*(cells for cells in self.columns.values() if isinstance(cells, list)))
+        return any("." in cell and numbers.evident_mark([cell]) == "," for cell in texts)
+
     def _assumed_mark(self, name: str) -> str:
-        for row, cell in enumerate(self.text(name)):
-            if ("," in cell or (self.usual_decimal is None and "." in cell)) and numbers.is_ambiguous(cell):
-                raise self.error(name, row, f"{cell!r} is ambiguous; give the decimal mark with --decimal")
+        self._refuse_ambiguity(name, "," if self.usual_decimal else ",.")
         return "."
+
+    def _refuse_ambiguity(self, name: str, marks: str) -> None:
+        for row, cell in enumerate(self.text(name)):
+            if any(mark in cell for mark in marks) and numbers.is_ambiguous(cell):
+                raise self.error(name, row, f"{cell!r} is ambiguous; give the decimal mark with --decimal")
 
 
 def number_text(value: float) -> str:

@@ -87,6 +87,8 @@ def read_training_data(path: Path, options: argparse.Namespace) -> TrainingData:
         table = table.select(np.asarray(observed.any(axis=1)))
     Y, classes = _targets(table, targets)
     features = learn_features(table, names, [*map(table.find, options.text), *table.categorical])
+    if categorical := [f"{each.name} ({len(each.categories)})" for each in features if each.categories]:
+        notes.append(f"read as categories: {', '.join(categorical)}")
     task_labels: tuple[str, ...] = ()
     task = None
     if task_column:
@@ -98,7 +100,12 @@ def read_training_data(path: Path, options: argparse.Namespace) -> TrainingData:
 
 def _targets(table: Table, names: Sequence[str]) -> tuple[Array, list[tuple[str, ...]] | None]:
     cells = {name: np.where(table.missing(name), "", labels(table, name)).tolist() for name in names}
-    if all(len(set(column) - {""}) == 2 for column in cells.values()):
+    counts = {name: len(set(column) - {""}) for name, column in cells.items()}
+    if set(counts.values()) == {1, 2}:
+        raise ValueError(
+            f"{table.source}: the target column {min(counts, key=counts.__getitem__)!r} has only one class"
+        )
+    if set(counts.values()) == {2}:
         classes = [tuple(filter(None, distinct_labels(table, name, cells[name]))) for name in names]
         signs = [{"": np.nan, negative: -1.0, positive: 1.0} for negative, positive in classes]
         columns = [[sign[cell] for cell in cells[name]] for name, sign in zip(names, signs, strict=True)]

@@ -104,11 +104,11 @@ class Problem(ABC):
         return max(abs(objective), BASELINE_SHARE * abs(self.baseline))
 
     def gap(self, objective: float, lower_bound: float) -> float:
-        """Return the relative duality gap, with rounding below zero reported as zero."""
+        """Return the relative duality gap. A bound above the objective by more than rounding is no proof."""
         excess, scale = objective - lower_bound, self.scale(objective)
-        if excess <= 0:
+        if excess <= 0 and (scale == 0 or -excess <= 1e-8 * scale):
             return 0.0
-        return excess / scale if scale > 0 and math.isfinite(excess) else math.inf
+        return abs(excess) / scale if scale > 0 and math.isfinite(excess) else math.inf
 
 
 def semidefinite_size(n_rows: int, n_columns: int) -> int:

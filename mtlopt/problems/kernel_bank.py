@@ -149,9 +149,9 @@ def _require_semidefinite(name: str, K: Array) -> None:
     shifted[:] = K
     shifted.flat[:: len(K) + 1] += allowance
     if lapack.dpotrf(shifted.T, lower=True, overwrite_a=True, clean=False)[1]:
-        raise ValueError(
-            f"{name} is not positive semidefinite: it has the eigenvalue {np.linalg.eigvalsh(K)[0]:.3g}"
-        )
+        least = np.linalg.eigvalsh(K)[0]
+        advice = "; if it was computed in float32, use float64" * bool(-least < 1e4 * allowance)
+        raise ValueError(f"{name} is not positive semidefinite: it has the eigenvalue {least:.3g}{advice}")
 
 
 def _factor(K: Array) -> Array:

@@ -10,18 +10,26 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from mtlopt import checks
-from mtlopt.arrays import Array, Variables
+from mtlopt.arrays import Array, Variables, row_products
 from mtlopt.problems.base import Certificate, Comparison, Problem, Shapes
 from mtlopt.problems.expansions import expansion_values
 from mtlopt.problems.forms import Squared
 from mtlopt.problems.kernel_bank import kernel_bank
 from mtlopt.problems.kernel_features import KernelFeatures
-from mtlopt.problems.linear import LinearProblem
+from mtlopt.problems.linear import LinearCertificate, LinearProblem
 from mtlopt.problems.losses import Loss, make_loss
 from mtlopt.problems.matrix_norms import MatrixNorm
 from mtlopt.problems.norms import NormProblem
 from mtlopt.solution import Solution
 from mtlopt.tasks import Tasks, redesigned, require_tasks
+
+
+def rounding_in_kernels(peak: float, a: Array) -> float:
+    """Return what a bound must concede to rounding in Gram matrices whose largest entry is `peak`.
+
+    It matters where one huge column swamps the others: the solver then stalls, and proves nothing false.
+    """
+    return 1e-15 * peak * float(a @ a)
 
 
 class ExplicitProblem(NormProblem):
@@ -32,6 +40,13 @@ class ExplicitProblem(NormProblem):
     def __init__(self, tasks: Tasks, norm_of: MatrixNorm, loss: str, intercept: bool, epsilon: float) -> None:
         LinearProblem.__init__(self, tasks, loss, intercept, epsilon)
         self.form, self.norm, self.norm_of = Squared(1.0), type(norm_of).__name__, norm_of
+        self.peak = float(row_products(tasks.design.matrix, tasks.design.matrix).max())
+
+    def certify(self, dual: Variables) -> LinearCertificate:
+        found = super().certify(dual)
+        return LinearCertificate(
+            found.lower_bound - rounding_in_kernels(self.peak, found.dual["a"]), found.dual, found.correlation
+        )
 
 
 class KernelProblem(Problem):

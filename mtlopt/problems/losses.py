@@ -130,7 +130,7 @@ class LogisticLoss(MarginLoss):
         if intercept and one_class.any():
             raise ValueError(
                 f"{tasks.name_task(one_class.argmax())} has only one class, so the logistic loss with an "
-                "intercept has no minimiser; drop the task, or use intercept=False or loss='hinge'"
+                "intercept has no minimiser; drop the task, or fit without intercepts"
             )
 
     def value(self, fitted: Array) -> float:

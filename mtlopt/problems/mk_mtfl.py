@@ -8,7 +8,13 @@ import numpy as np
 from mtlopt.arrays import Array, Indices, Variables
 from mtlopt.problems.base import Certificate, Shapes
 from mtlopt.problems.kernel_features import KernelFeatures, expansion
-from mtlopt.problems.kernel_models import KernelProblem, conjugate_exponent, exponent_between, p_norms
+from mtlopt.problems.kernel_models import (
+    KernelProblem,
+    conjugate_exponent,
+    exponent_between,
+    p_norms,
+    rounding_in_kernels,
+)
 from mtlopt.problems.matrix_norms import MatrixNorm
 from mtlopt.problems.task_grams import small_task_grams
 from mtlopt.solution import Solution
@@ -86,7 +92,8 @@ class MKMTFL(KernelProblem):
             return super().certify(dual)
         a = self.loss_term.allowed_dual(dual["a"])
         dual_norm = p_norms(self.grams.apply(a[None])[0], conjugate_exponent(self.p)).max()
-        return Certificate(self.loss_term.dual_value(a) - 0.5 * float(dual_norm) ** 2, {"a": a})
+        cost = 0.5 * float(dual_norm) ** 2 + rounding_in_kernels(self.grams.peak, a)
+        return Certificate(self.loss_term.dual_value(a) - cost, {"a": a})
 
     def weights_of(self, coef: Array) -> Array:
         ranks = np.diff(self.features.starts)

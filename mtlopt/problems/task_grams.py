@@ -19,6 +19,7 @@ class TaskGrams:
         self.matrices: Array = np.empty((bank.size, len(firsts), n, n))
         for j in range(bank.size):
             self.matrices[j] = bank.grams(j, points)
+        self.peak = float(self.matrices.max())
         self.slots: Indices = layout.row + (n * np.arange(len(firsts)) - firsts)[layout.task]
 
     def apply(self, coef: Array) -> tuple[Array, Array]:

@@ -13,6 +13,8 @@ import numpy as np
 def p_norm_at_most(x: cp.Expression, p: float, t: cp.Expression) -> list[cp.Constraint]:
     """`x` may be any convex, non-negative expression, since the norm grows with each entry."""
     above = cp.Variable(x.size)
+    if x.size == 1:
+        return [x <= t]
     if p in (1, 2, math.inf):
         return [x <= above, cp.norm(above, p if p == math.inf else int(p)) <= t]
     shares = cp.Variable(x.size)

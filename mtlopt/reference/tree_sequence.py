@@ -18,9 +18,9 @@ def sizes_model(problem: TreeSequence) -> Model:
     sizes = cp.Variable(u.shape, name="sizes")
 
     distance = cp.sum_squares(sizes - np.abs(u))
-    falling = sizes >= cp.hstack([sizes[:, 1:], np.zeros((len(u), 1))])  # The last one stays above zero.
+    falling = [sizes[:, :-1] >= sizes[:, 1:], sizes[:, -1] >= 0] if u.shape[1] > 1 else [sizes >= 0]
     q = cp.multiply(np.where(u < 0, -1, 1), sizes)
-    return Model(cp.Problem(cp.Minimize(distance), [falling]), {"q": q})
+    return Model(cp.Problem(cp.Minimize(distance), falling), {"q": q})
 
 
 def forms(problem: TreeSequence) -> Forms:

@@ -137,7 +137,7 @@ def _load_candidate(name: str) -> Candidate:
         sys.path.append(str(Path.cwd()))
     try:
         candidate = getattr(import_module(module.removesuffix(".py")), function)
-    except Exception as error:
+    except (Exception, SystemExit) as error:
         raise ValueError(f"cannot load --candidate {name}: {type(error).__name__}: {error}") from None
     if not callable(candidate):
         raise ValueError(f"--candidate {name} is not a function")

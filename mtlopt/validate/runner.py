@@ -74,7 +74,7 @@ class Trial:
         try:
             with CompileWatch() as compiling:
                 answer, seconds = timed(solve, self.instance.build())
-        except Exception as error:
+        except (Exception, SystemExit) as error:
             if not candidate:
                 raise
             crash = Judgement(failures=[f"answer: raised {type(error).__name__}: {error}"])

@@ -82,10 +82,13 @@ def _smo_step(
 @kernel
 def _newton_steps(K: Array, a: Array, gradient: Array, limits: Array, epsilon: float, bias: bool) -> None:
     """Minimise over the free variables, fixing each one that runs out of room on the way."""
-    free, size, largest = np.empty(len(a), dtype=np.intp), 0, 0.0
+    free, size, largest, overall = np.empty(len(a), dtype=np.intp), 0, 0.0, 0.0
     for i in range(len(a)):
+        overall = max(overall, K[i, i])
         if limits[0, i] < a[i] < limits[1, i] and (a[i] != 0.0 or epsilon == 0.0):
             free[size], size, largest = i, size + 1, max(largest, K[i, i])
+    if not largest > 1e-12 * overall:  # Without curvature there is no Newton step.
+        return
     factor, work = np.empty((size, size)), np.empty((4, size))
     step, level, slopes, values = work[0], work[1], work[2], work[3]
     for m in range(size):
@@ -93,7 +96,7 @@ def _newton_steps(K: Array, a: Array, gradient: Array, limits: Array, epsilon: f
         for n in range(m, size):
             # Where Σa is fixed, a constant added to K changes nothing, and may make it definite.
             factor[m, n] = K[free[m], free[n]] + (largest if bias else 0.0)
-        factor[m, m] += 1e-13 * largest + 1e-200
+        factor[m, m] += 1e-13 * largest
     if not factorise(factor):
         return
     while size > bias:

@@ -14,6 +14,9 @@ from mtlopt.fast.papers.proximal_gradient import proximal_gradient
 from mtlopt.fast.run import Run
 from mtlopt.problems.norms import NormPenalized, NormProblem
 
+# Multiples of 1 / L, each for a stretch of iterations.
+_STEP_SCALES, _STRETCH = (3.0, 30.0, 300.0, 3.0, 0.3, 0.03), 3000
+
 
 def accelerated_gradient(
     problem: NormPenalized,
@@ -72,19 +75,26 @@ def forward_backward(
 def _diminishing_steps(
     composite: NormComposite, step: float | None, finish: Callable[[Array, Array, float], Array]
 ) -> None:
-    """Take steps of length step / √(t + 1). The paper leaves `step` open; ours follows the data's scale."""
-    current = composite.start
-    for t in itertools.count():
-        gradient = composite.gradient(current)
-        if not composite.run.advance():
-            return
-        step = step or 3.0 / composite.curvature(gradient, power_steps=20)
-        length = step / math.sqrt(t + 1)
-        with np.errstate(over="ignore", invalid="ignore"):
-            current = composite.at(finish(current.x, current.x - length * gradient, length))
-            if not current.point.loss < 1e100 * composite.problem.baseline:
-                return  # The step is too long, and the iterates diverge.
-        composite.offer(current)
+    """Take steps of length step / √(t + 1).
+
+    The paper leaves `step` open, and no one value suits all data. Without one, each stretch of iterations restarts
+    from the best point with another.
+    """
+    run, best = composite.run, composite.start
+    unit = 1.0 if step else 1.0 / composite.curvature(composite.gradient(best), power_steps=20)
+    for scale in [step] if step else itertools.cycle(_STEP_SCALES):
+        current, least = best, composite.offer(best)
+        for t in range(run.max_iter if step else _STRETCH):
+            gradient = composite.gradient(current)
+            if not run.advance():
+                return
+            length = unit * scale / math.sqrt(t + 1)
+            with np.errstate(over="ignore", invalid="ignore"):
+                current = composite.at(finish(current.x, current.x - length * gradient, length))
+                if not current.point.loss < 1e100 * composite.problem.baseline:
+                    break  # The step is too long, and the iterates diverge.
+            if (objective := composite.offer(current)) < least:
+                best, least = current, objective
 
 
 def _l21_subgradient(W: Array) -> Array:
