@@ -8,6 +8,7 @@ import numpy as np
 from scipy.linalg import lapack
 
 from mtlopt.arrays import Array, Indices
+from mtlopt.fast.engines.factor_updates import rotate
 from mtlopt.fast.jit import kernel
 
 # Up to this many columns and entries, compiled rotations beat the overhead of LAPACK.
@@ -61,12 +62,6 @@ def _by_svd(V: Array, values: Array) -> Array:
 
 
 @kernel
-def _rotate(first: Array, second: Array, cosine: float, sine: float) -> None:
-    for i in range(len(first)):
-        first[i], second[i] = cosine * first[i] - sine * second[i], sine * first[i] + cosine * second[i]
-
-
-@kernel
 def _orthogonalise(V: Array, starts: Indices, turns: Array) -> tuple[Array, Array]:
     """One-sided Jacobi: turn pairs of columns until all are orthogonal. Return them as rows, and their lengths."""
     T = V.shape[1]
@@ -84,18 +79,13 @@ def _orthogonalise(V: Array, starts: Indices, turns: Array) -> tuple[Array, Arra
             widest = 0.0
             for s in range(T):
                 for t in range(s + 1, T):
-                    first, second, cross, own, other = (
-                        rotated[s, low:high],
-                        rotated[t, low:high],
-                        0.0,
-                        0.0,
-                        0.0,
-                    )
-                    for i in range(len(first)):
+                    cross = own = other = 0.0
+                    for i in range(np.uintp(low), np.uintp(high)):
+                        first, second = rotated[s, i], rotated[t, i]
                         cross, own, other = (
-                            cross + first[i] * second[i],
-                            own + first[i] ** 2,
-                            other + second[i] ** 2,
+                            cross + first * second,
+                            own + first * first,
+                            other + second * second,
                         )
                     # This angle also leaves the longer column first.
                     middle, radius = 0.5 * (own + other), math.sqrt(0.25 * (own - other) ** 2 + cross * cross)
@@ -107,8 +97,8 @@ def _orthogonalise(V: Array, starts: Indices, turns: Array) -> tuple[Array, Arra
                     squares[s], squares[t] = own, other
                     if radius > 0.0 and (own < other or abs(cross) > 1e-15 * own):
                         length = math.sqrt(x * x + y * y)
-                        _rotate(first, second, x / length, -y / length)
-                        _rotate(turn[s], turn[t], x / length, -y / length)
+                        rotate(rotated, s, t, low, high, x / length, -y / length)
+                        rotate(turn, s, t, 0, T, x / length, -y / length)
                         squares[s] = middle + radius
                         squares[t] = max(own * (other / squares[s]) - cross * (cross / squares[s]), 0.0)
                         if middle > 1e-30 * squares[0]:

@@ -40,6 +40,11 @@ class TreeGuided(PooledProblem):
         d = self.tasks.n_features
         return {"root": (d,), "U": (d, len(self.groups)), **super().shapes}
 
+    @property
+    def model_size(self) -> int:
+        # Each node's norm ties its features together, and the tree ties the nodes.
+        return super().model_size + 4 * int(self.groups.sum()) * self.tasks.n_features**2
+
     def with_strength(self, strength: float) -> Self:
         return self._changed(lam=checks.positive_number("lam", strength))
 

@@ -75,7 +75,11 @@ class _KinkedSumSplit(_SumSplit):
 
     def __init__(self, problem: LinearProblem, run: Run, parts: list[Part]) -> None:
         self.problem, self.run, self.parts = problem, run, parts
-        self.machines = linear_machines(problem.loss_term, run.certificate.dual["a"])
+        # A certificate's scaling has moved a off its bounds, and each free variable makes the machines slow.
+        a, weights = run.certificate.dual["a"], problem.tasks.weights
+        reach = float((np.abs(a) / np.where(weights > 0, weights, 1.0)).max())
+        is_warm = reach > 0 and run.variables["W"].any()
+        self.machines = linear_machines(problem.loss_term, a * ((1.0 + 1e-9) / reach) if is_warm else None)
 
     def use_steps(self, steps: Array) -> None:
         self.steps, self.total_step = steps, float(steps.sum())

@@ -82,6 +82,6 @@ def instances(norm: str, settings: Settings) -> list[Instance]:
                 _SHOWCASE.get((norm, form, case.loss), ()) if is_main and settings.size == "small" else ()
             )
             found.append(Instance(f"{form}/{case.label}", partial(build, form), showcase=showcase))
-    if norm == "l21" and settings.data is None:
+    if norm == "l21" and settings.data is None and settings.size != "large":
         found.append(Instance(f"{found[0].name}/cone-form", found[0].build, form="cone"))
     return found

@@ -38,7 +38,12 @@ def instances(settings: Settings) -> list[Instance]:
     # Heights from below −‖V^j‖ to above ‖V^j‖ reach all three cases of the cone projection.
     heights = np.linalg.norm(V, axis=1) * rng.uniform(-2.0, 2.0, d)
     found.append(Instance("l21/cones", partial(ConeProjection, heights, V)))
-    found.append(Instance("kernels/lemma-3.1", partial(InverseWeights, weights, 1.5)))
+    found.append(
+        Instance(
+            "kernels/lemma-3.1",
+            partial(InverseWeights, rng.uniform(0.5, 2.0, settings.pick(d, d, V.size)), 1.5),
+        )
+    )
     found.append(Instance("kernels/simplex-step", partial(SimplexStep, V[:, 0] - 2.0)))
     starts, T = np.linspace(0, d, 6).astype(np.intp), min(T, 6)
     graded = V[:, :T] * np.linspace(0.1, 1.0, d)[:, None]
