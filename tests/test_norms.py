@@ -127,3 +127,14 @@ def test_working_sets_on_a_wide_design(monkeypatch, to_matrix, patience):
     W = fast.solve(NormPenalized(tasks, lam=0.05 * lam_max(tasks), intercept=True), tol=1e-10).variables["W"]
     expected = MultiTaskLasso(alpha=0.05 * lam_max(tasks) / 25, tol=1e-11, max_iter=10**5).fit(X, Y).coef_.T
     assert_allclose(W, expected, atol=1e-3)
+
+
+@pytest.mark.parametrize(("unit", "shift"), [(1.0, 0.0), (1e-50, 0.0), (1e50, 0.0), (1.0, 1e6)])
+@pytest.mark.parametrize("share", [0.2, 1.5])
+def test_looks_in_single_precision_cannot_mislead(unit, shift, share):
+    X, Y = shared_arrays(n=20, d=2000, T=8)
+    plain = Tasks.from_shared(X, Y)
+    problem = NormPenalized(plain, lam=share * lam_max(plain), intercept=True)
+    expected = fast.solve(problem, start=fast.solve(problem.with_strength(2 * problem.lam))).objective
+    awkward = NormPenalized(Tasks.from_shared(unit * X + shift, Y), lam=unit * problem.lam, intercept=True)
+    assert fast.solve(awkward).objective == pytest.approx(expected, rel=2e-6)

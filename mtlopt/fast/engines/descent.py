@@ -8,8 +8,8 @@ from mtlopt.fast.engines.quadratic import Accuracy, Estimate, Quadratic
 from mtlopt.fast.regulariser import Regulariser
 from mtlopt.fast.run import Run
 
-# Sweeps between two looks at the gap.
-_ROUND = 4
+# Sweeps between two looks at the gap: at first, and at most.
+_FIRST_ROUND, _LONGEST_ROUND = 4, 8
 
 
 def make_sweeper(model: Quadratic, penalty: Regulariser, start: Estimate) -> GramSweeper | ColumnSweeper:
@@ -24,26 +24,26 @@ def descend(
 ) -> tuple[Estimate, bool]:
     """Minimise a penalised model; give up once more than `patience` further sweeps look necessary."""
     sweeper = make_sweeper(model, penalty, start)
-    shortfalls = [model.shortfall(penalty, accuracy, start)]
-    while shortfalls[-1] > 1 and not run.is_spent:
+    spent, shortfall = 0, model.shortfall(penalty, accuracy, start)
+    looks = [(spent, shortfall)]
+    while shortfall > 1 and not run.is_spent:
+        needed = _sweeps_needed(looks)
         # Early sweeps also shorten the next engine's work, so some are worth it even if the rate is poor.
-        spent = _ROUND * len(shortfalls)
-        if (
-            spent > patience / 4 and _sweeps_needed(shortfalls) > patience
-        ) or spent > 3 * patience + 4 * _ROUND:
+        if (spent > max(patience / 4, 10) and needed > patience) or spent > 3 * patience + 12:
             break
-        sweeps = min(_ROUND, run.max_iter - run.n_iter)
-        run.n_iter += sweeps
+        sweeps = min(math.ceil(min(needed, _LONGEST_ROUND)), run.max_iter - run.n_iter)
+        run.n_iter, spent = run.n_iter + sweeps, spent + sweeps
         start = sweeper.sweep(sweeps)
-        shortfalls.append(model.shortfall(penalty, accuracy, start))
-    return start, shortfalls[-1] <= 1
+        shortfall = model.shortfall(penalty, accuracy, start)
+        looks.append((spent, shortfall))
+    return start, shortfall <= 1
 
 
-def _sweeps_needed(shortfalls: list[float]) -> float:
-    """Extrapolate the rate of the later half of the rounds."""
-    if len(shortfalls) < 4:
-        return 0.0
-    half = len(shortfalls) // 2
-    best = min(shortfalls[half:])
-    rate = math.log(min(shortfalls[:half]) / best) / (len(shortfalls) - half)
-    return _ROUND * math.log(best) / rate if rate > 0 else math.inf
+def _sweeps_needed(looks: list[tuple[int, float]]) -> float:
+    """Extrapolate the rate of the later half of the looks, each a count of sweeps and a shortfall."""
+    if len(looks) < 2:
+        return _FIRST_ROUND
+    half = len(looks) // 2
+    earlier, best = (min(shortfall for _, shortfall in part) for part in (looks[:half], looks[half:]))
+    rate = math.log(earlier / best) / (looks[-1][0] - looks[half - 1][0])
+    return max(math.log(best) / rate, 2.0) if rate > 0 else math.inf

@@ -135,9 +135,9 @@ def _patience(model: Quadratic, penalty: Regulariser) -> float:
     n = curvature.design.matrix.shape[0]
     sweep = 30 * T * k + (T * k * k + 20_000 if curvature.prefers_grams else 2 * curvature.column_sweep_cost)
     if _suits_wide_newton(curvature, penalty):
-        return 12 * (2 * n * n * k + 10 * sweep) / sweep
+        return 3 * (2 * n * n * k + 10 * sweep) / sweep
     if penalty.name == "l21":
-        return 8 * (curvature.n_blocks * k**3 / 3 + 3 * sweep + 500_000) / sweep
+        return 4 * (curvature.n_blocks * k**3 / 3 + 3 * sweep + 500_000) / sweep
     return 20 * (T * k**3 / 2 + 20 * sweep + 2_000_000) / sweep
 
 

@@ -6,6 +6,7 @@ For the squared loss the model is exact, so a round ends the solve unless rows o
 import numpy as np
 
 from mtlopt.arrays import Array
+from mtlopt.designs import SharedDesign
 from mtlopt.fast.engines.least_squares import INTERIOR, LeastSquaresSolver
 from mtlopt.fast.engines.local_model import LocalModel, curvature_at
 from mtlopt.fast.engines.quadratic import Accuracy, Curvature, nonzero_rows
@@ -18,6 +19,7 @@ from mtlopt.problems.norms import NormProblem
 
 # Rounds without progress before the solver gives up.
 _PATIENCE = 6
+_SCOUTING_ROUNDS = 5
 
 
 def solve_smooth(problem: NormProblem, run: Run, point: Point) -> None:
@@ -25,6 +27,13 @@ def solve_smooth(problem: NormProblem, run: Run, point: Point) -> None:
     tasks, is_exact = problem.tasks, problem.loss == "squared"
     if point.loss != problem.baseline and point.loss + regulariser.cost(point.W) > problem.baseline:
         point = Point.at(problem, run.variables["W"], run.variables["b"])
+    if (
+        is_exact
+        and isinstance(problem.form, Penalized)
+        and not run.certificate.dual
+        and _looks_are_costly(problem)
+    ):
+        point = _scout(problem, run, point, solver)
     rows, curvature = np.arange(0), None
     idle_rounds, best_excess, best_objective = 0, np.inf, np.inf
     while True:
@@ -62,6 +71,45 @@ def solve_smooth(problem: NormProblem, run: Run, point: Point) -> None:
         if run.gap <= run.tol:
             return
         point = target if objective == run.objective else _line_search(problem, run, point, target)
+
+
+def _looks_are_costly(problem: NormProblem) -> bool:
+    design = problem.tasks.design
+    is_wide = problem.tasks.n_features >= max(2000, design.matrix.shape[0]) and design.n_tasks >= 8
+    return is_wide and isinstance(design, SharedDesign) and not design.is_sparse
+
+
+def _scout(problem: NormProblem, run: Run, point: Point, solver: LeastSquaresSolver) -> Point:
+    """Grow the working set by looks at all features in single precision. They prove nothing, and cost half."""
+    regulariser, design, lam = Regulariser.of(problem), problem.tasks.design, problem.form.dual_limit
+    assert isinstance(design, SharedDesign)
+    active, curvature = np.zeros(len(point.W), dtype=bool), None
+    with np.errstate(all="ignore"):
+        rough = design.matrix.astype(np.float32)
+    for _ in range(_SCOUTING_ROUNDS):
+        with np.errstate(all="ignore"):
+            residuals = design.as_table(problem.loss_term.dual_at(point.fitted)).astype(np.float32)
+            pulls = regulariser.row_pulls((residuals.T @ rough).T)
+        if not (1.001 * lam < pulls.max() < np.inf and run.advance()):
+            break
+        rows, is_complete = choose_rows(
+            active, pulls, lam, _affordable_rows(problem, curvature, int(active.sum()))
+        )
+        curvature, working = (
+            curvature_at(problem, design.columns(rows), point.fitted),
+            regulariser.on_rows(rows),
+        )
+        model = LocalModel(problem, point, curvature, point.W[rows])
+        relative = 0.7 * run.tol if is_complete else 0.03 * (1.0 - lam / pulls.max())
+        W = solver.minimise(
+            model.quadratic, working, Accuracy(0.7 * run.tol * problem.scale(0.0), relative)
+        ).primal.W
+        point = Point.on_rows(problem, curvature.design, rows, W, model.intercepts(W))
+        run.offer({"W": point.W, "b": point.b}, point.loss + working.cost(W))
+        active[rows] = nonzero_rows(W)
+        if is_complete:
+            break
+    return point
 
 
 def _affordable_rows(problem: NormProblem, last: Curvature | None, n_active: int) -> int:
