@@ -1,6 +1,6 @@
 """Regularisation paths: one problem at many strengths, each solve starting from the one before (Liu 2009)."""
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 from mtlopt import checks, fast
 from mtlopt.arrays import Array, row_norms
 from mtlopt.designs import Design, SharedDesign
+from mtlopt.fast.path import walk
 from mtlopt.problems import (
     NormConstrained,
     NormPenalized,
@@ -90,13 +91,6 @@ def default_strengths(problem: Problem, n_strengths: int, span: float | None) ->
         1.0, span if rises else 1.0 / span, checks.positive_integer("n_strengths", n_strengths)
     )
     return first_strength(problem) * factors
-
-
-def walk(problem: Problem, strengths: Iterable[float], tol: float) -> Iterator[Solution]:
-    solution = None
-    for strength in strengths:
-        solution = fast.solve(problem.with_strength(strength), tol, start=solution)
-        yield solution
 
 
 def solve_path(

@@ -5,11 +5,12 @@ import warnings
 import numpy as np
 from sklearn.base import is_classifier
 
-from mtlopt import fast, moments, paths, sampling
+from mtlopt import moments, paths, sampling
 from mtlopt.arrays import Array, Mask
 from mtlopt.estimators.base import MultiTaskEstimator
 from mtlopt.estimators.linear import LinearRegressor
-from mtlopt.solution import ConvergenceWarning, Solution
+from mtlopt.fast.path import walk
+from mtlopt.solution import ConvergenceWarning
 from mtlopt.tasks import Tasks
 
 
@@ -23,23 +24,19 @@ def score_fold(
     problem, held_out = model._problem(training, 1.0), sampling.design_of(tasks, test)
     y, weights, unit = tasks.y[test], tasks.weights[test], model._strength_unit(training)
     losses, gaps = np.empty(len(strengths)), np.zeros(len(strengths))
-    solution: Solution | None = None
-    for step, strength in enumerate(strengths.tolist()):
-        with warnings.catch_warnings():
-            # A worker's warning would never reach the user, so the caller gives one for all.
-            warnings.simplefilter("ignore", ConvergenceWarning)
-            solution = fast.solve(
-                problem.with_strength(unit * strength), model.tol, max_iter=model.max_iter, start=solution
-            )
-        gaps[step] = 0.0 if solution.status == "optimal" else solution.gap
-        fitted = paths.fitted_values(problem, solution, held_out)
-        if not is_classifier(model):
-            errors = (y - fitted) ** 2
-        else:
-            errors = (
-                np.logaddexp(0, -y * fitted)
-                if hasattr(model, "predict_proba")
-                else np.maximum(1 - y * fitted, 0)
-            )
-        losses[step] = weights @ errors / weights.sum()
+    with warnings.catch_warnings():
+        # A worker's warning would never reach the user, so the caller gives one for all.
+        warnings.simplefilter("ignore", ConvergenceWarning)
+        for step, solution in enumerate(
+            walk(problem, (unit * strengths).tolist(), model.tol, model.max_iter)
+        ):
+            gaps[step] = 0.0 if solution.status == "optimal" else solution.gap
+            errors = _errors(model, y, paths.fitted_values(problem, solution, held_out))
+            losses[step] = weights @ errors / weights.sum()
     return losses, gaps
+
+
+def _errors(model: MultiTaskEstimator, y: Array, fitted: Array) -> Array:
+    if not is_classifier(model):
+        return (y - fitted) ** 2
+    return np.logaddexp(0, -y * fitted) if hasattr(model, "predict_proba") else np.maximum(1 - y * fitted, 0)

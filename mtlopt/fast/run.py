@@ -25,6 +25,8 @@ class Run:
         self.variables: Variables = {}
         self.certificate = Certificate(-math.inf, {})
         self.history: list[Checkpoint] = []
+        # What the solves along one path keep for each other; None for a lone solve.
+        self.carried: dict[str, Any] | None = None
 
     def offer(self, variables: Variables, objective: float | None = None) -> float:
         """Keep a feasible point if it is the best so far, and return its objective.

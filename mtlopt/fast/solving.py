@@ -8,6 +8,7 @@ from typing import Any
 
 from mtlopt import checks
 from mtlopt.fast.run import Method, Methods, Run
+from mtlopt.fast.threads import with_serial_blas
 from mtlopt.problems.base import Problem, require_problem
 from mtlopt.solution import ConvergenceWarning, Solution
 
@@ -50,6 +51,20 @@ def solve(
     The status is "optimal" only if the gap is within `tol`. Otherwise a `ConvergenceWarning` says what
     happened, and the best point so far is returned.
     """
+    return solve_carrying(None, problem, tol, method, max_iter, time_limit, start, options)
+
+
+def solve_carrying(
+    carried: dict[str, Any] | None,
+    problem: Problem,
+    tol: float,
+    method: str = "auto",
+    max_iter: int | None = None,
+    time_limit: float | None = None,
+    start: Solution | Mapping[str, Any] | None = None,
+    options: Mapping[str, float] | None = None,
+) -> Solution:
+    """`solve`, with a place for what solves of the same problem at other strengths can use again."""
     available = _methods(problem)
     chosen = available[checks.choice("method", method, available, " for this problem")]
     tol = checks.positive_number("tol", tol)
@@ -60,9 +75,10 @@ def solve(
     variables = None if given is None else checks.named_arrays("start", given, problem.shapes)
 
     run = Run(problem, tol, max_iter, time_limit)
+    run.carried = carried
     if isinstance(start, Solution) and start.dual and _shapes(start.dual) == problem.dual_shapes:
         run.offer_dual(checks.named_arrays("start.dual", start.dual, problem.dual_shapes))
-    chosen.iterate(problem, run, variables, **settings)
+    with_serial_blas(lambda: chosen.iterate(problem, run, variables, **settings))
     solution = run.solution(method)
     if solution.status != "optimal":
         advice = _ADVICE[solution.status] + ("" if method == "auto" else ", or use method='auto'")
@@ -70,7 +86,7 @@ def solve(
             f"method {method!r} stopped with status {solution.status!r} after {run.n_iter} iterations: the "
             f"relative gap is {run.gap:.2e} and tol is {tol:.2e}. The best point is returned; {advice}",
             ConvergenceWarning,
-            stacklevel=2,
+            stacklevel=3,
         )
     return solution
 

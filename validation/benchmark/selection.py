@@ -17,10 +17,11 @@ def main():
     largest = problems.lam_max(Tasks.from_shared(X, Y)) / len(X)
     alphas, folds = largest * np.geomspace(1, 1e-3, 30), KFold(5, shuffle=True, random_state=0)
     ours = PathCV(JointSparseRegressor(tol=ACCURACY), strengths=alphas, cv=folds, progress=False)
-    seconds = min(timed(ours.fit, X, Y)[1] for _ in range(2))
     tol = loosest_tolerance(X, Y, alphas)
-    theirs, their_seconds = timed(
-        MultiTaskLassoCV(alphas=alphas, cv=folds, tol=tol, max_iter=10**6).fit, X, Y
+    theirs = MultiTaskLassoCV(alphas=alphas, cv=folds, tol=tol, max_iter=10**6)
+    # Taking turns exposes both to the same drift in the machine's speed.
+    seconds, their_seconds = np.min(
+        [[timed(search.fit, X, Y)[1] for search in (ours, theirs)] for _ in range(4)], axis=0
     )
     rows = [["PathCV", f"{seconds:.2f} s", f"{ours.alpha_:.4g}", f"{their_seconds / seconds:.0f}x"]]
     rows.append([f"MultiTaskLassoCV, tol={tol:.0e}", f"{their_seconds:.1f} s", f"{theirs.alpha_:.4g}", ""])

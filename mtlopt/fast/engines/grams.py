@@ -37,6 +37,11 @@ class Grams:
         """k × B"""
         return np.diagonal(self.matrices, axis1=1, axis2=2).T
 
+    def on_columns(self, columns: Indices) -> "Grams":
+        if len(columns) == len(self.means):
+            return self
+        return Grams(self.matrices.take(columns, axis=1).take(columns, axis=2), self.means[columns])
+
     def times(self, W: Array) -> Array:
         return times_blocks(self.matrices, W)
 

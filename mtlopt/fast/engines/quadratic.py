@@ -42,6 +42,10 @@ class Curvature:
     def grams(self) -> Grams:
         return weighted_grams(self.design, self.weights, self.centre)
 
+    def adopt(self, grams: Grams) -> None:
+        """Take Gram matrices that are already known."""
+        vars(self)["grams"] = grams
+
     @cached_property
     def common_weights(self) -> Array | None:
         return common_weights(self.design, self.weights)
@@ -72,7 +76,9 @@ class Curvature:
     @property
     def prefers_grams(self) -> bool:
         k = self.design.matrix.shape[1]
-        return self.grams_fit and (k <= 128 or self.design.n_tasks * k * k <= self.column_sweep_cost / 2)
+        # Gram matrices that are yet to be formed must win by a margin.
+        allowed = self.column_sweep_cost * (2.0 if "grams" in vars(self) else 0.5)
+        return self.grams_fit and (k <= 128 or self.design.n_tasks * k * k <= allowed)
 
     @cached_property
     def dense_columns(self) -> DenseColumns:

@@ -7,6 +7,7 @@ import numpy as np
 
 from mtlopt.arrays import Array
 from mtlopt.designs import SharedDesign
+from mtlopt.fast.engines.grams import Grams
 from mtlopt.fast.engines.least_squares import INTERIOR, LeastSquaresSolver
 from mtlopt.fast.engines.local_model import LocalModel, curvature_at
 from mtlopt.fast.engines.quadratic import Accuracy, Curvature, nonzero_rows
@@ -53,6 +54,8 @@ def solve_smooth(problem: NormProblem, run: Run, point: Point) -> None:
         if curvature is None or not is_exact or not np.isin(wanted, rows).all():
             rows = wanted
             curvature = curvature_at(problem, tasks.design.columns(rows), point.fitted)
+            if is_exact and (grams := _carried_grams(problem, run, point)):
+                curvature.adopt(grams.on_columns(rows))
         model = LocalModel(problem, point, curvature, point.W[rows], certificate.correlation[rows])
 
         share = 0.03 if not is_complete else 0.0 if is_exact else min(0.03, run.gap**0.5)
@@ -71,6 +74,16 @@ def solve_smooth(problem: NormProblem, run: Run, point: Point) -> None:
         if run.gap <= run.tol:
             return
         point = target if objective == run.objective else _line_search(problem, run, point, target)
+
+
+def _carried_grams(problem: NormProblem, run: Run, point: Point) -> Grams | None:
+    """Along a path, form the Gram matrices of all features once, if they are small."""
+    if run.carried is None:
+        return None
+    if "grams" not in run.carried:
+        whole, d = curvature_at(problem, problem.tasks.design, point.fitted), problem.tasks.n_features
+        run.carried["grams"] = whole.grams if d <= 600 and whole.n_blocks * d * d <= 2**22 else None
+    return run.carried["grams"]
 
 
 def _looks_are_costly(problem: NormProblem) -> bool:
