@@ -5,12 +5,13 @@ import threading
 
 import numpy as np
 import pytest
-from numpy.testing import assert_array_equal
+from numpy.testing import assert_allclose, assert_array_equal
 from scipy import sparse
-from threadpoolctl import threadpool_limits
+from threadpoolctl import threadpool_info, threadpool_limits
 
 from mtlopt import Tasks, datasets, fast, memory, problems, reference
 from mtlopt.fast import threads
+from mtlopt.fast.engines import compiled_design, products
 from tests.families import each_linear_family, shared_arrays
 
 
@@ -49,6 +50,40 @@ def test_threads_change_no_result(monkeypatch, norm):
     expected = fast.solve(problem).variables["W"]
     monkeypatch.setattr(threads, "_PIECE", 1.0)
     with threadpool_limits(2):
-        workers += threads.in_spans(lambda _: threading.current_thread(), 4, 4)
+        workers += threads.with_serial_blas(
+            lambda: threads.in_spans(lambda _: threading.current_thread(), 4, 4)
+        )
         assert_array_equal(fast.solve(problem).variables["W"], expected)
     assert threading.main_thread() not in workers
+
+
+def blas_threads():
+    return {library["num_threads"] for library in threadpool_info() if library["user_api"] == "blas"}
+
+
+def test_blas_gets_its_threads_back_from_the_last_solve_to_end():
+    inside, release = threading.Event(), threading.Event()
+    other = threading.Thread(target=threads.with_serial_blas, args=[lambda: (inside.set(), release.wait())])
+    with threadpool_limits(2):
+        other.start()
+        inside.wait()
+        with pytest.raises(ZeroDivisionError):
+            threads.with_serial_blas(lambda: 1 / 0)
+        meanwhile = blas_threads()
+        release.set()
+        other.join()
+        assert 1 in meanwhile
+        assert blas_threads() == {2}
+
+
+@pytest.mark.parametrize("shape", [(300, 70, 5), (701, 33, 20), (130, 400, 1), (9000, 340, 2)])
+def test_products_in_tiles_and_in_pieces_are_the_plain_ones(monkeypatch, shape):
+    monkeypatch.setattr(threads, "_PIECE", 1.0)
+    monkeypatch.setattr(compiled_design, "_FEWEST_SHARED_ENTRIES", 0)
+    (n, d, T), rng = shape, np.random.default_rng(0)
+    X, W = rng.standard_normal((n, d)), rng.standard_normal((d, T))
+    assert_allclose(products.gram_matrix(X), X.T @ X, atol=1e-9)
+    for tasks in (Tasks.from_shared(X, X @ W), Tasks(X, X[:, 0], rng.permutation(n) % T)):
+        design = compiled_design.compiled(tasks.design)
+        assert_allclose(design.predict(W), tasks.design.predict(W), atol=1e-9)
+        assert_allclose(design.correlate(tasks.y), tasks.design.correlate(tasks.y), atol=1e-8)

@@ -6,6 +6,7 @@ import numpy as np
 
 from mtlopt.arrays import Array, Indices, Variables
 from mtlopt.designs import Design
+from mtlopt.fast.engines.compiled_design import compiled
 from mtlopt.fast.regulariser import Regulariser
 from mtlopt.fast.run import Run
 from mtlopt.problems.linear import LinearProblem
@@ -21,7 +22,7 @@ class Point(NamedTuple):
 
     @classmethod
     def at(cls, problem: LinearProblem, W: Array, b: Array) -> "Point":
-        fitted = problem.tasks.predict(W, b)
+        fitted = compiled(problem.tasks.design).predict(W) + b[problem.tasks.task]
         return cls(W, b, fitted, problem.loss_term.value(fitted))
 
     @classmethod
@@ -40,16 +41,19 @@ def offer_point(problem: NormProblem, run: Run, point: Point) -> float:
 
 def starting_point(problem: NormProblem, run: Run, start: Variables | None) -> Point:
     """Offer the model without coefficients, then the caller's start made feasible; return the last."""
-    point = Point.at(problem, np.zeros(problem.shapes["W"]), problem.loss_term.null_intercept())
-    run.offer({"W": point.W, "b": point.b}, point.loss)
+    b = problem.loss_term.null_intercept()
+    null = Point(np.zeros(problem.shapes["W"]), b, b[problem.tasks.task], problem.baseline)
+    run.offer({"W": null.W, "b": b}, null.loss)
     if start is None:
-        return point
-    # Where W = 0 is provably optimal, that exact answer beats any start.
-    run.offer_dual({"a": problem.loss_term.dual_at(point.fitted)})
-    if run.gap <= 1e-12:
-        return point
-    W = Regulariser.of(problem).feasible(start["W"].copy())
-    point = Point.at(problem, W, start["b"] * problem.intercept)
+        return null
+    point = Point.at(
+        problem, Regulariser.of(problem).feasible(start["W"].copy()), start["b"] * problem.intercept
+    )
+    if not point.loss + problem.penalty({"W": point.W}) < (1.0 - 1e-9) * null.loss:
+        # Where W = 0 is provably optimal, that exact answer beats any start.
+        run.offer_dual({"a": problem.loss_term.dual_at(null.fitted)})
+        if run.gap <= 1e-12:
+            return null
     offer_point(problem, run, point)
     return point
 

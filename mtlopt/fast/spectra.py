@@ -10,6 +10,7 @@ from scipy.linalg import lapack
 from mtlopt.arrays import Array, Indices
 from mtlopt.fast.engines.factor_updates import rotate
 from mtlopt.fast.jit import kernel
+from mtlopt.fast.threads import in_spans
 
 # Up to this many columns and entries, compiled rotations beat the overhead of LAPACK.
 _FEW_COLUMNS, _FEW_ENTRIES = 8, 20_000
@@ -31,7 +32,7 @@ def shrink_singular_values(
     blocks = [V[low:high] if high - low >= T else V[low:high].T for low, high in pairwise(starts.tolist())]
     values = np.zeros((len(blocks), T))
     for decompose in (_by_gram_matrix, _by_svd):
-        bases = [decompose(block, found) for block, found in zip(blocks, values, strict=True)]
+        bases = _each(decompose, blocks, values)
         sizes = shrink(values)
         # Squaring loses the small values, which matters only if some of them are kept.
         if not sizes[values < 1e-3 * values[:, :1]].any():
@@ -44,12 +45,21 @@ def shrink_singular_values(
     return W
 
 
+def _each(decompose: Callable[[Array, Array], Array], blocks: list[Array], values: Array) -> list[Array]:
+    work = sum((len(block) + 20 * block.shape[1]) * block.shape[1] ** 2 for block in blocks)
+    spans = in_spans(lambda own: list(map(decompose, blocks[own], values[own])), len(blocks), work)
+    return [basis for span in spans for basis in span]
+
+
 def no_turns(starts: Indices, n_columns: int) -> Array:
     return np.tile(np.eye(min(n_columns, _FEW_COLUMNS)), (len(starts) - 1, 1, 1))
 
 
 def _by_gram_matrix(V: Array, values: Array) -> Array:
-    squares, vectors, _ = lapack.dsyevd(V.T @ V, overwrite_a=True)
+    # NumPy's call costs more than SciPy's, but lets other threads run.
+    squares, vectors = (
+        np.linalg.eigh(V.T @ V) if V.shape[1] > 32 else lapack.dsyevd(V.T @ V, overwrite_a=True)[:2]
+    )
     values[: len(squares)] = np.sqrt(np.maximum(squares[::-1], 0.0))
     return vectors[:, ::-1]
 

@@ -82,7 +82,8 @@ def in_spans(work: Callable[[slice], Value], count: int, multiplications: float)
     if pieces < 2:
         return [work(slice(0, count))]
     spans = [slice(count * piece // pieces, count * (piece + 1) // pieces) for piece in range(pieces)]
-    n_threads = max(_serial_blas.allowed, default=1)
+    # A piece that has pieces of its own runs them itself.
+    n_threads = max(_serial_blas.allowed, default=1) if threading.get_ident() in _serial_blas.holders else 1
     if n_threads == 1:
         return [work(span) for span in spans]
     # A pool that outlived the call would be dead in a forked child.

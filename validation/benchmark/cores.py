@@ -32,13 +32,23 @@ def gain(name, call):
     ]
 
 
+def _objective(build, tol, _cores):
+    return fast.solve(build(), tol).objective
+
+
 def gains():
     letter, signs = datasets.load_letter(), datasets.make_joint_sparse(8, 500, 10, classify=True)[0]
     hinge = problems.NormPenalized(letter, lam=0.02 * problems.lam_max(letter, loss="hinge"), loss="hinge")
     yield gain("by task: ℓ2,1 hinge, all of Letter", lambda _: fast.solve(hinge).objective)
     bank = [kernels.Gaussian(gamma) for gamma in (0.02, 0.1, 0.5)]
     build = partial(problems.MKMTFL, signs, kernels=bank, loss="hinge", intercept=True)
-    yield gain("by task and kernel: MK-MTFL, 8 × 500 rows", lambda _: fast.solve(build()).objective)
+    yield gain("by task: MK-MTFL, 8 × 500 rows", lambda _: fast.solve(build()).objective)
+    for how, name in (
+        ("by task and kernel", "MK-MTSFL, School 139 × 15, 7 kernels"),
+        ("by row", "sparse + low-rank, 1,400 × 5,576, 100 tasks"),
+    ):
+        prepare, tol = large.CASES[name]
+        yield gain(f"{how}: {name}", partial(_objective, prepare(), tol))
     X, Y = standardised("yeast")
     search = PathCV(JointSparseClassifier(), cv=4, n_strengths=10, progress=False)
     yield gain(

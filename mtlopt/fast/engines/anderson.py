@@ -28,7 +28,7 @@ def mixing_weights(products: Array, count: int) -> Array:
 
 
 @kernel
-def _remember(result: Array, move: Array, results: Array, moves: Array, products: Array, count: int) -> None:
+def remember(result: Array, move: Array, results: Array, moves: Array, products: Array, count: int) -> None:
     slot = count % len(results)
     for i in range(len(result)):
         results[slot, i] = result[i]
@@ -42,7 +42,7 @@ def _remember(result: Array, move: Array, results: Array, moves: Array, products
 
 
 @kernel
-def _mix(results: Array, products: Array, stored: int, mixed: Array) -> bool:
+def mix(results: Array, products: Array, stored: int, mixed: Array) -> bool:
     weights = mixing_weights(products, stored)
     for weight in weights:
         if not abs(weight) < 1e8:
@@ -72,7 +72,7 @@ class Anderson:
                 np.empty((self.memory, result.size)),
                 np.empty((self.memory, move.size)),
             )
-        _remember(result, move, self.results, self.moves, self.products, self.count)
+        remember(result, move, self.results, self.moves, self.products, self.count)
         self.count += 1
 
     def forget(self) -> None:
@@ -84,4 +84,4 @@ class Anderson:
         if stored < 2:
             return None
         mixed = np.empty(self.results.shape[1])
-        return mixed if _mix(self.results, self.products, stored, mixed) else None
+        return mixed if mix(self.results, self.products, stored, mixed) else None

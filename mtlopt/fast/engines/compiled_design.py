@@ -1,27 +1,63 @@
-"""Compiled products for a dense design a task, where a loop over tasks in Python would cost more than they do."""
+"""Designs with faster products than plain NumPy has: compiled where they are thin, on threads where large."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 
 from mtlopt.arrays import Array, Indices
-from mtlopt.designs import Design, StackedDesign
+from mtlopt.designs import Design, SharedDesign, StackedDesign
+from mtlopt.fast.engines.products import product, transposed_product
 from mtlopt.fast.jit import kernel
+from mtlopt.fast.threads import in_spans
+
+_FEWEST_SHARED_ENTRIES = 4e6
 
 
 @dataclass(frozen=True, eq=False)
 class _CompiledDesign(StackedDesign):
     def predict(self, W: Array) -> Array:
-        return predict_rows(self.matrix, self.starts, W.T.copy())[self.row]
+        columns = W.T.copy()
+        return self._joined(lambda own, rows, starts: predict_rows(self.matrix[rows], starts, columns[own]))[
+            self.row
+        ]
 
     def correlate(self, values: Array) -> Array:
-        return correlate_rows(self.matrix, self.starts, self.by_task(values)).T.copy()
+        ordered = self.by_task(values)
+        return self._joined(
+            lambda _, rows, starts: correlate_rows(self.matrix[rows], starts, ordered[rows])
+        ).T.copy()
+
+    def _joined(self, work: Callable[[slice, slice, Indices], Array]) -> Array:
+        """Call `work` on spans of tasks, with their rows and each task's start among those."""
+        if self.matrix.size < _FEWEST_SHARED_ENTRIES:
+            return work(slice(None), slice(None), self.starts)
+
+        def on_span(own: slice) -> Array:
+            starts = self.starts[own.start : own.stop + 1]
+            return work(own, slice(starts[0], starts[-1]), starts - starts[0])
+
+        # Reading an entry from memory takes as long as several multiplications.
+        return np.concatenate(in_spans(on_span, self.n_tasks, 10 * self.matrix.size))
+
+
+@dataclass(frozen=True, eq=False)
+class _CompiledShared(SharedDesign):
+    def predict(self, W: Array) -> Array:
+        if 16 * np.count_nonzero(W) < W.size and 16 * np.count_nonzero(W.any(axis=1)) < len(W):
+            return super().predict(W)
+        table = product(self.matrix, W)
+        return table.ravel() if self.is_complete else table[self.row, self.task]
+
+    def correlate(self, values: Array) -> Array:
+        return transposed_product(self.matrix, self.as_table(values))
 
 
 def compiled(design: Design) -> Design:
-    if type(design) is not StackedDesign or design.is_sparse:
-        return design
-    return _CompiledDesign(design.matrix, design.row, design.task, design.n_tasks, design.starts)
+    parts = design.matrix, design.row, design.task, design.n_tasks
+    if type(design) is StackedDesign and not design.is_sparse:
+        return _CompiledDesign(*parts, design.starts)
+    return _CompiledShared(*parts) if type(design) is SharedDesign and not design.is_sparse else design
 
 
 @kernel

@@ -1,10 +1,11 @@
 """Block coordinate descent over the rows of W, for as long as it converges fast enough."""
 
 import math
+from collections.abc import Callable
 
 from mtlopt.fast.engines.column_sweeps import ColumnSweeper, DenseSweeper, SparseSweeper
 from mtlopt.fast.engines.gram_sweeps import GramSweeper
-from mtlopt.fast.engines.quadratic import Accuracy, Estimate, Quadratic
+from mtlopt.fast.engines.quadratic import Accuracy, Answer, Estimate, Quadratic
 from mtlopt.fast.regulariser import Regulariser
 from mtlopt.fast.run import Run
 
@@ -20,11 +21,22 @@ def make_sweeper(model: Quadratic, penalty: Regulariser, start: Estimate) -> Gra
 
 
 def descend(
-    model: Quadratic, penalty: Regulariser, start: Estimate, accuracy: Accuracy, run: Run, patience: float
-) -> tuple[Estimate, bool]:
-    """Minimise a penalised model; give up once more than `patience` further sweeps look necessary."""
-    sweeper = make_sweeper(model, penalty, start)
-    spent, shortfall = 0, model.shortfall(penalty, accuracy, start)
+    model: Quadratic,
+    penalty: Regulariser,
+    start: Estimate,
+    accuracy: Accuracy,
+    run: Run,
+    patience: float,
+    advance: Callable[[int], Answer] | None = None,
+) -> tuple[Answer, bool]:
+    """Minimise a penalised model; give up once more than `patience` further sweeps look necessary.
+
+    `advance` takes a number of steps of another method in place of the sweeps.
+    """
+    if advance is None:
+        sweeper = make_sweeper(model, penalty, start)
+        advance = lambda sweeps: Answer.of(sweeper.sweep(sweeps))  # noqa: E731
+    answer, spent, shortfall = Answer.of(start), 0, model.shortfall(penalty, accuracy, start)
     looks = [(spent, shortfall)]
     while shortfall > 1 and not run.is_spent:
         needed = _sweeps_needed(looks)
@@ -33,10 +45,10 @@ def descend(
             break
         sweeps = min(math.ceil(min(needed, _LONGEST_ROUND)), run.max_iter - run.n_iter)
         run.n_iter, spent = run.n_iter + sweeps, spent + sweeps
-        start = sweeper.sweep(sweeps)
-        shortfall = model.shortfall(penalty, accuracy, start)
+        answer = advance(sweeps)
+        shortfall = model.shortfall(penalty, accuracy, *answer)
         looks.append((spent, shortfall))
-    return start, shortfall <= 1
+    return answer, shortfall <= 1
 
 
 def _sweeps_needed(looks: list[tuple[int, float]]) -> float:

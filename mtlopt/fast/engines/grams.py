@@ -7,6 +7,7 @@ import numpy as np
 
 from mtlopt.arrays import Array, Indices, Matrix
 from mtlopt.designs import Design, SharedDesign, StackedDesign
+from mtlopt.fast.engines.products import gram_matrix, product
 from mtlopt.fast.engines.tiles import TILE, aligned_zeros, inner_products
 from mtlopt.fast.jit import kernel
 from mtlopt.fast.threads import in_spans
@@ -14,7 +15,7 @@ from mtlopt.fast.threads import in_spans
 # Up to this many columns, weighting and multiplying chunks of rows in the cache beats a BLAS call a task.
 _FEW_COLUMNS = 320
 _CHUNK = 256
-# One very long block goes to BLAS, which can share it among threads.
+# One very long block goes to BLAS, in parts that threads can share.
 _MOST_WORK = 1e9
 
 
@@ -49,7 +50,7 @@ class Grams:
 def times_blocks(matrices: Array, W: Array) -> Array:
     """Multiply each column of W by its task's matrix."""
     if len(matrices) == 1:
-        return matrices[0] @ W
+        return product(matrices[0], W)
     return np.matmul(matrices, np.ascontiguousarray(W.T)[:, :, None])[:, :, 0].T.copy()
 
 
@@ -81,15 +82,20 @@ def weighted_grams(design: Design, weights: Array, centre: bool) -> Grams:
 
         in_spans(add_up, len(spans), len(flat) * k * k)
         return _without_rounding(matrices, means, weights)
-    for t, h in enumerate(np.split(flat, np.cumsum(np.diff(spans))[:-1])):
-        rows = X if len(h) == X.shape[0] else X[spans[t, 0] : spans[t, 1]]
-        if centre:
-            means[t] = h @ rows / h.sum()
-        if design.is_sparse:
-            matrices[t] = _sparse_gram(rows, h, means[t])
-        else:
-            Z = whitened(rows, h, means[t])
-            np.matmul(Z.T, Z, out=matrices[t])
+    block_weights = np.split(flat, np.cumsum(np.diff(spans))[:-1])
+
+    def form(own: slice) -> None:
+        for t, h in enumerate(block_weights[own], own.start):
+            rows = X if len(h) == X.shape[0] else X[spans[t, 0] : spans[t, 1]]
+            if centre:
+                means[t] = h @ rows / h.sum()
+            matrices[t] = (
+                _sparse_gram(rows, h, means[t])
+                if design.is_sparse
+                else gram_matrix(whitened(rows, h, means[t]))
+            )
+
+    in_spans(form, len(spans), len(flat) * k * k * (not design.is_sparse))
     return _without_rounding(matrices, means, weights)
 
 

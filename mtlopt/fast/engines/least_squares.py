@@ -3,7 +3,6 @@
 import math
 from collections.abc import Callable, Iterator
 from functools import partial
-from typing import NamedTuple
 
 import numpy as np
 
@@ -11,23 +10,17 @@ from mtlopt.arrays import Array
 from mtlopt.fast.engines.descent import descend, make_sweeper
 from mtlopt.fast.engines.grams import Grams
 from mtlopt.fast.engines.interior import DataTerm, InteriorPoint
-from mtlopt.fast.engines.quadratic import Accuracy, Curvature, Estimate, Quadratic
+from mtlopt.fast.engines.quadratic import Accuracy, Answer, Curvature, Estimate, Quadratic
 from mtlopt.fast.engines.ridges import FeatureRidge, ObservationRidge, Ridge, WideProblem
 from mtlopt.fast.engines.row_scales import newton_on_scales
+from mtlopt.fast.engines.row_split import Metric, RowSplitter, fitting_metric
 from mtlopt.fast.regulariser import Regulariser
 from mtlopt.fast.run import Run
 from mtlopt.fast.shrinkage import size_rule
 from mtlopt.problems.forms import Penalized
 
-DESCENT, NEWTON, INTERIOR = range(3)
+DESCENT, SPLITTING, NEWTON, INTERIOR = range(4)
 _MAX_STRENGTHS = 40
-
-
-class Answer(NamedTuple):
-    """A sparse feasible point, and a nearby point whose residual proves it."""
-
-    primal: Estimate
-    dual: Estimate
 
 
 class LeastSquaresSolver:
@@ -35,13 +28,13 @@ class LeastSquaresSolver:
 
     def __init__(self, run: Run) -> None:
         self.run = run
-        self.engine = DESCENT
+        self.metric: Metric | None = run.carried.get("metric") if run.carried else None
+        self.engine = SPLITTING if self.metric else DESCENT
 
     def minimise(self, model: Quadratic, regulariser: Regulariser, accuracy: Accuracy) -> Answer:
         if self.engine < INTERIOR or not model.curvature.grams_fit:
             if isinstance(regulariser.form, Penalized):
-                estimate, solved = self._penalized(model, regulariser, model.origin, accuracy)
-                answer = Answer(estimate, estimate)
+                answer, solved = self._penalized(model, regulariser, model.origin, accuracy)
             else:
                 answer, solved = self._search_strength(model, regulariser, accuracy)
             if solved or self.run.is_spent or not model.curvature.grams_fit:
@@ -51,19 +44,46 @@ class LeastSquaresSolver:
 
     def _penalized(
         self, model: Quadratic, penalty: Regulariser, start: Estimate, accuracy: Accuracy
-    ) -> tuple[Estimate, bool]:
-        curvature = model.curvature
-        has_successor = curvature.grams_fit or _suits_wide_newton(curvature, penalty)
-        if self.engine == DESCENT or not has_successor:
-            patience = _patience(model, penalty) if has_successor else 5000
-            start, solved = descend(model, penalty, start, accuracy, self.run, patience)
-            if solved or self.run.is_spent or penalty.name != "l21" or not has_successor:
-                return start, solved
-            self.engine = NEWTON
-        ridge_at: Callable[[Array], Ridge] = partial(FeatureRidge, model)
-        if _suits_wide_newton(curvature, penalty):
-            ridge_at = partial(ObservationRidge, WideProblem(model))
-        return newton_on_scales(model, penalty, start, accuracy, self.run, ridge_at)
+    ) -> tuple[Answer, bool]:
+        curvature, run = model.curvature, self.run
+        is_wide, may_split = _suits_wide_newton(curvature, penalty), _suits_splitting(curvature, penalty)
+        has_successor = curvature.grams_fit or is_wide
+        if self.engine == DESCENT or not has_successor or (self.engine == SPLITTING and not may_split):
+            patience = (
+                _splitting_cost(model) if may_split else _patience(model, penalty) if has_successor else 5000
+            )
+            answer, solved = descend(model, penalty, start, accuracy, run, patience)
+            if solved or run.is_spent or penalty.name != "l21" or not has_successor:
+                return answer, solved
+            start, self.engine = answer.primal, SPLITTING if may_split else NEWTON
+        if self.engine == SPLITTING:
+            answer, solved = self._split(model, penalty, start, accuracy)
+            if solved or run.is_spent:
+                return answer, solved
+            start, self.engine = answer.primal, NEWTON
+        ridge_at: Callable[[Array], Ridge] = (
+            partial(ObservationRidge, WideProblem(model)) if is_wide else partial(FeatureRidge, model)
+        )
+        estimate, solved = newton_on_scales(model, penalty, start, accuracy, run, ridge_at)
+        return Answer.of(estimate), solved
+
+    def _split(
+        self, model: Quadratic, penalty: Regulariser, start: Estimate, accuracy: Accuracy
+    ) -> tuple[Answer, bool]:
+        thresholds = penalty.form.dual_limit * penalty.norm.weights
+        try:
+            self.metric = fitting_metric(model.curvature.grams, thresholds, start.W, self.metric)
+        except np.linalg.LinAlgError:
+            return Answer.of(start), False
+        splitter = RowSplitter(model, penalty, start, self.metric)
+        answer, solved = descend(
+            model, penalty, start, accuracy, self.run, _patience(model, penalty), splitter.advance
+        )
+        if self.run.carried is not None:
+            self.run.carried["metric"] = self.metric if solved else None
+        # Splitting does not descend, so a failed attempt may leave a worse point.
+        costs = [model.loss(point) + penalty.cost(point.W) for point in (answer.primal, start)]
+        return (answer, solved) if solved or costs[0] <= costs[1] else (Answer.of(start), False)
 
     def _search_strength(
         self, model: Quadratic, regulariser: Regulariser, accuracy: Accuracy
@@ -82,8 +102,10 @@ class LeastSquaresSolver:
             strength = 0.3 * high
         inner = Accuracy(0.5 * accuracy.absolute, 0.25 * accuracy.relative)
         for _ in range(_MAX_STRENGTHS):
-            estimate, solved = self._penalized(model, regulariser.penalized(strength), estimate, inner)
-            answer = Answer(_best_multiple(model, regulariser, estimate), estimate)
+            (estimate, dual), solved = self._penalized(
+                model, regulariser.penalized(strength), estimate, inner
+            )
+            answer = Answer(_best_multiple(model, regulariser, estimate), dual)
             if model.shortfall(regulariser, accuracy, *answer) <= 1:
                 return answer, True
             if not solved:
@@ -127,6 +149,18 @@ def _suits_wide_newton(curvature: Curvature, penalty: Regulariser) -> bool:
     """Whether one n × n system is cheaper than the Gram matrix."""
     n, k = curvature.design.matrix.shape
     return penalty.name == "l21" and curvature.is_one_dense_block and k > max(2 * n, 200)
+
+
+def _suits_splitting(curvature: Curvature, penalty: Regulariser) -> bool:
+    """Whether there is one Gram matrix, and it is too large for Newton's exact steps to be as cheap."""
+    is_large = curvature.n_blocks == 1 and curvature.design.matrix.shape[1] >= 48 and curvature.prefers_grams
+    return penalty.name == "l21" and is_large and not _suits_wide_newton(curvature, penalty)
+
+
+def _splitting_cost(model: Quadratic) -> float:
+    """Return about how many sweeps cost as much as an inverse and the iterations on it."""
+    k, T = model.origin.W.shape
+    return 20 + k / (2 * T)
 
 
 def _patience(model: Quadratic, penalty: Regulariser) -> float:

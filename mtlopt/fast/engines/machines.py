@@ -178,7 +178,7 @@ def linear_machines(loss: Loss, a: Array | None) -> Machines:
     memory.require_room(
         3 * sum(X.shape[0] ** 2 for X in designs), "the tasks' Gram matrices", "use fewer rows"
     )
-    is_small = sum(len(rows) ** 3 for rows in design.members) < 4e7
+    is_small = sum(len(rows) ** 3 for rows in design.members) + 10 * design.matrix.size < 4e7
     kind = (
         _StackedMachines
         if is_small and isinstance(design, StackedDesign) and not design.is_sparse

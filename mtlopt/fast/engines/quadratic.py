@@ -23,6 +23,17 @@ class Estimate(NamedTuple):
     correlation: Array
 
 
+class Answer(NamedTuple):
+    """A sparse feasible point, and a nearby point whose residual proves it."""
+
+    primal: Estimate
+    dual: Estimate
+
+    @classmethod
+    def of(cls, estimate: Estimate) -> "Answer":
+        return cls(estimate, estimate)
+
+
 class Accuracy(NamedTuple):
     """A duality gap is small enough when it meets either bound."""
 

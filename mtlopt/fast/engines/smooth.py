@@ -52,9 +52,11 @@ def solve_smooth(problem: NormProblem, run: Run, point: Point) -> None:
         affordable = _affordable_rows(problem, curvature, int(active.sum()))
         wanted, is_complete = choose_rows(active, pulls, _strength(regulariser, active, pulls), affordable)
         if curvature is None or not is_exact or not np.isin(wanted, rows).all():
-            rows = wanted
+            grams = _carried_grams(problem, run, point) if is_exact else None
+            # A path that keeps its rows can keep its inverse.
+            rows = np.arange(len(pulls)) if grams and is_complete and 2 * len(wanted) > len(pulls) else wanted
             curvature = curvature_at(problem, tasks.design.columns(rows), point.fitted)
-            if is_exact and (grams := _carried_grams(problem, run, point)):
+            if grams:
                 curvature.adopt(grams.on_columns(rows))
         model = LocalModel(problem, point, curvature, point.W[rows], certificate.correlation[rows])
 
