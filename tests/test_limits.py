@@ -58,22 +58,27 @@ def test_threads_change_no_result(monkeypatch, norm):
 
 
 def blas_threads():
-    return {library["num_threads"] for library in threadpool_info() if library["user_api"] == "blas"}
+    """Return the most threads that any BLAS may use. SCS brings one that always has a single thread."""
+    libraries = [library for library in threadpool_info() if library["user_api"] == "blas"]
+    return max(library["num_threads"] for library in libraries)
 
 
 def test_blas_gets_its_threads_back_from_the_last_solve_to_end():
     inside, release = threading.Event(), threading.Event()
     other = threading.Thread(target=threads.with_serial_blas, args=[lambda: (inside.set(), release.wait())])
-    with threadpool_limits(2):
+
+    def start_another_solve_and_fail():
         other.start()
         inside.wait()
+        raise ZeroDivisionError
+
+    with threadpool_limits(2):
         with pytest.raises(ZeroDivisionError):
-            threads.with_serial_blas(lambda: 1 / 0)
+            threads.with_serial_blas(start_another_solve_and_fail)
         meanwhile = blas_threads()
         release.set()
         other.join()
-        assert 1 in meanwhile
-        assert blas_threads() == {2}
+        assert (meanwhile, blas_threads()) == (1, 2)
 
 
 @pytest.mark.parametrize("shape", [(300, 70, 5), (701, 33, 20), (130, 400, 1), (9000, 340, 2)])

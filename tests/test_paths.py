@@ -3,12 +3,15 @@
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
+from scipy import sparse
 from sklearn.linear_model import MultiTaskLassoCV
 from sklearn.model_selection import KFold
 from sklearn.utils.estimator_checks import check_estimator
 
 import mtlopt
 from mtlopt import ConvergenceWarning, PathCV, Tasks, fast, moments, paths, problems, sampling
+from mtlopt.estimators.repeats import merged
+from mtlopt.fast.engines import least_squares
 from tests.families import LINEAR, each_family, row_arrays, shared_arrays
 from tests.frames import each_estimator, site_frame, targets_for
 
@@ -111,3 +114,35 @@ def test_compressed_tasks_have_the_same_loss_everywhere(tasks):
     assert small.n_observations <= 30
     losses = [problems.NormPenalized(each, lam=1, intercept=True).objective(point) for each in (tasks, small)]
     assert losses[1] == pytest.approx(losses[0], rel=1e-12)
+
+
+@pytest.mark.parametrize("container", [np.asarray, sparse.csr_array])
+@pytest.mark.parametrize("is_shared", [True, False])
+def test_merging_repeated_rows_keeps_the_objective(container, is_shared):
+    rng = np.random.default_rng(0)
+    X, Y = rng.integers(0, 2, (200, 3)) * 1.0, rng.integers(0, 2, (200, 2)) * 1.0
+    Y[::7, 1], weights = np.nan, rng.random(200)
+    tasks = (
+        Tasks.from_shared(container(X), Y, weights)
+        if is_shared
+        else Tasks(container(X), Y[:, 0], rng.integers(0, 2, 200), weights)
+    )
+    point = {"W": rng.standard_normal((3, 2)), "b": rng.standard_normal(2)}
+    before, after = (
+        problems.NormPenalized(each, norm="l21", lam=1.0, intercept=True).objective(point)
+        for each in (tasks, merged(tasks))
+    )
+    assert after == pytest.approx(before, rel=1e-12)
+    assert merged(tasks).design.matrix.shape[0] <= 48
+
+
+def test_a_path_on_correlated_features_keeps_its_inverse(monkeypatch):
+    rng, metrics = np.random.default_rng(0), []
+    X = np.cumsum(rng.standard_normal((400, 80)), axis=1)
+    tasks = Tasks.from_shared(X, X @ rng.standard_normal((80, 4)) + rng.standard_normal((400, 4)))
+    problem, fit = problems.NormPenalized(tasks, norm="l21", lam=1.0), least_squares.fitting_metric
+    strengths = problems.lam_max(tasks) * np.geomspace(1e-4, 1e-5, 20)
+    cold = [fast.solve(problem.with_strength(strength)).objective for strength in strengths]
+    monkeypatch.setattr(least_squares, "fitting_metric", lambda *a: metrics.append(fit(*a)) or metrics[-1])
+    assert_allclose([each.objective for each in paths.solve_path(problem, strengths).solutions], cold, 2e-6)
+    assert 0 < len({id(metric) for metric in metrics}) < len(metrics)

@@ -19,6 +19,8 @@ from mtlopt import checks, paths, sampling
 from mtlopt.arrays import Array, Indices, Mask
 from mtlopt.estimators.base import MultiTaskEstimator
 from mtlopt.estimators.folds import score_fold
+from mtlopt.estimators.linear import LinearEstimator
+from mtlopt.estimators.repeats import merged
 from mtlopt.solution import ConvergenceWarning
 from mtlopt.tasks import Tasks
 
@@ -112,7 +114,9 @@ class PathCV(MetaEstimatorMixin, BaseEstimator):
             )
         # The folds always use the fast solver, which alone can start warm.
         variants = [clone(model).set_params(**{**params, "backend": "fast"}) for params in self.candidates_]
-        self.strengths_ = np.array([self._strengths(variant, tasks) for variant in variants])
+        # A kernel model has a coefficient for each observation, so it keeps them all.
+        whole = merged(tasks) if isinstance(model, LinearEstimator) else tasks
+        self.strengths_ = np.array([self._strengths(variant, whole) for variant in variants])
         self.losses_ = self._losses(variants, tasks, splits, self.strengths_)
         means = self.losses_.mean(axis=2)
         is_open = self.strengths is None and self.span is None and self.n_strengths > 1
@@ -125,7 +129,7 @@ class PathCV(MetaEstimatorMixin, BaseEstimator):
         # Of losses that agree to rounding, the simplest model wins.
         best, step = np.argwhere(means <= means.min() * (1 + 1e-9))[0]
         self.best_params_ = {**self.candidates_[best], model._strength: float(self.strengths_[best, step])}
-        self.best_estimator_ = model.set_params(**self.best_params_)._fit_tasks(tasks)
+        self.best_estimator_ = model.set_params(**self.best_params_)._fit_tasks(whole)
         return self
 
     def _losses(

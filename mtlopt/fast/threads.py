@@ -53,6 +53,9 @@ class _SerialBlas:
         for library, allowed in zip(_blas_libraries(), self.allowed, strict=False):
             if allowed > 1:
                 library.set_num_threads(1 if serial else allowed)
+                # Since threadpoolctl 3.8, other threads could not change the setting until this one lets go.
+                if hasattr(library, "clear_controlling_thread"):
+                    library.clear_controlling_thread()
 
     def _restore(self) -> None:
         self._set_threads(serial=False)
