@@ -21,7 +21,7 @@ class Ridge(ABC):
     variances: Array
     estimate: Estimate
     # How many Hessian systems a Newton step may spend on finding the rows that stay positive.
-    pivoting_rounds = 6
+    pivoting_rounds = 8
 
     @abstractmethod
     def prepare(self, rows: Indices) -> Array:

@@ -57,8 +57,10 @@ def _step(ridge: Ridge, thresholds: Array, ridge_at: Callable[[Array], Ridge]) -
     descent = 0.5 * (pull**2 - threshold**2)
     # Newton's method on 1/pull = 1/threshold, which is linear in θ for a lone row, takes far longer strides.
     secular = pull**2 * (pull / threshold - 1.0)
-    for right, lengths in ((secular, (1.0, 0.3)), (descent, 0.25 ** np.arange(8))):
-        direction = _bounded_direction(ridge, theta, diagonal, right)
+    # φ is steep near θ = 0, so far from the answer a row that Newton's model drops is often needed again.
+    room = 0.9 * theta if (pull > 1.2 * threshold).any() else theta
+    for right, fall, lengths in ((secular, room, (1.0, 0.3)), (descent, theta, 0.25 ** np.arange(8))):
+        direction = _bounded_direction(ridge, fall, diagonal, right)
         if not descent @ direction > 0:
             continue
         for length in lengths:
@@ -70,20 +72,23 @@ def _step(ridge: Ridge, thresholds: Array, ridge_at: Callable[[Array], Ridge]) -
     return None
 
 
-def _bounded_direction(ridge: Ridge, theta: Array, diagonal: Array, right: Array) -> Array:
-    """Solve H Δ = right, with the rows that would turn negative sent to zero instead."""
-    free = theta * diagonal + right > 0
-    direction = -theta
-    for _ in range(ridge.pivoting_rounds):
-        if not free.any():
-            return -theta
-        direction = np.where(free, 0.0, -theta)
-        remainder = right - ridge.hessian_times(direction) if direction.any() else right
-        direction += ridge.solve_hessian(free, remainder)
-        if (theta + direction >= 0).all():
+def _bounded_direction(ridge: Ridge, fall: Array, diagonal: Array, right: Array) -> Array:
+    """Solve H Δ = right by block pivoting, with no row falling by more than `fall`."""
+    free, feasible = fall * diagonal + right > 0, None
+    for rounds_left in reversed(range(ridge.pivoting_rounds)):
+        direction = np.where(free, 0.0, -fall)
+        if free.any():
+            remainder = right - ridge.hessian_times(direction) if direction.any() else right
+            direction += ridge.solve_hessian(free, remainder)
+        too_low = fall + direction < 0
+        feasible = feasible if too_low.any() else direction
+        if not rounds_left:
             break
-        free &= theta + direction > 0
-    return direction
+        misplaced = too_low | (~free & (right > ridge.hessian_times(direction)))
+        if not misplaced.any():
+            break
+        free ^= misplaced
+    return direction if feasible is None else feasible
 
 
 def _decrease(before: Ridge, after: Ridge, thresholds: Array) -> float:

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mtlopt.arrays import Array, row_norms
+from mtlopt.arrays import Array
 from mtlopt.fast.engines.anderson import Anderson
 from mtlopt.fast.jit import kernel
 from mtlopt.fast.run import Run
@@ -161,17 +161,27 @@ class _StepTuner:
         # Where the point or its pull is not unique, the steps can run away until rounding takes over.
         self.reach = max(self.reach / 30, 10.0) if is_stuck else self.reach
         state = iteration.state
-        better = _balanced_steps(self.anchor, state, iteration.steps).clip(
-            self.first / self.reach, self.first * self.reach
-        )
-        is_brisk = iteration.residual < self.residual * _BRISK ** (age - self.age)
+        anchor, is_brisk = self.anchor, iteration.residual < self.residual * _BRISK ** (age - self.age)
         self.anchor, self.age, self.residual = state, age, iteration.residual
-        if not is_brisk and np.abs(np.log(better / iteration.steps)).max() > math.log(2.0):
+        if is_brisk:
+            return
+        better = _balanced_steps(*anchor, *state, iteration.steps)
+        better = np.minimum(np.maximum(better, self.first / self.reach), self.first * self.reach)
+        if any(ratio < 0.5 or ratio > 2.0 for ratio in (better / iteration.steps).tolist()):
             iteration.restart(state, better)
 
 
-def _balanced_steps(before: State, after: State, steps: Array) -> Array:
+@kernel
+def _balanced_steps(old_point: Array, old_pull: Array, point: Array, pull: Array, steps: Array) -> Array:
     """Move each step halfway, in logarithms, to where the point and its pull travel equally far."""
-    travel, turn = row_norms(after.point - before.point), steps * row_norms(after.pull - before.pull)
-    noise = 1e-14 * (row_norms(after.point) + steps * row_norms(after.pull)) + 1e-300
-    return steps * np.sqrt(np.clip((travel + noise) / (turn + noise), 1e-2, 1e2))
+    better = np.empty(len(steps))
+    for block, step in enumerate(steps):
+        travel = turn = size = force = 0.0
+        for i in range(point.shape[1]):
+            travel += (point[block, i] - old_point[block, i]) ** 2
+            turn += (pull[block, i] - old_pull[block, i]) ** 2
+            size, force = size + point[block, i] ** 2, force + pull[block, i] ** 2
+        noise = 1e-14 * (math.sqrt(size) + step * math.sqrt(force)) + 1e-300
+        ratio = (math.sqrt(travel) + noise) / (step * math.sqrt(turn) + noise)
+        better[block] = step * math.sqrt(min(max(ratio, 1e-2), 1e2))
+    return better

@@ -73,6 +73,8 @@ class _SmoothSumSplit(_SumSplit, SmoothSplit):
 class _KinkedSumSplit(_SumSplit):
     """For the hinge and the ε-insensitive loss, whose proximal step is a support vector machine a task."""
 
+    stride, interval = 3e-6, 50
+
     def __init__(self, problem: LinearProblem, run: Run, parts: list[Part]) -> None:
         self.problem, self.run, self.parts = problem, run, parts
         # A certificate's scaling has moved a off its bounds, and each free variable makes the machines slow.
