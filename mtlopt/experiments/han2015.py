@@ -28,7 +28,9 @@ _SYNTHETIC_NOTES = """
     paper's in brackets. Strengths are chosen on validation rows, from 11 on a path. TAT is the certified optimum, for
     which the number of layers makes no difference. Dirty, Cascade, CMTL, GOMTL and MeTaG are left out; MeTaG has
     the same optimum as TAT. The paper's TAT row is out of reach under its own protocol: even if four tasks were
-    identical, least squares on their 400 rows would leave an error of 100 / 299 = 0.33.
+    identical, least squares on their 400 rows would leave an error of 100 / 299 = 0.33. In full mode all our errors
+    are 7 to 24 times the paper's, which suggests another scale. TAT's error is about a tenth of MTFL's throughout,
+    where the paper's lead grows from 32 tasks on.
 """
 _TREE_NOTES = """
     The adjusted Rand index of each layer between the root and the leaves, against the true tree. The paper reports
@@ -40,7 +42,8 @@ _REAL_NOTES = """
     Over {seeds} splits in the paper's proportions, with the paper's figures in brackets. Each task has an intercept,
     and School's features are standardised. The error on School is the mean squared error over the variance of all
     test targets. The paper divides by a mean of squared targets, and does not say how it scaled them, so that column
-    compares only within itself. The traffic data are not available.
+    compares only within itself. In full mode TAT beats MTFL on School, as in the paper. On Arabidopsis it does not,
+    and the differences are below one standard deviation; we do not know why. The traffic data are not available.
 """
 
 

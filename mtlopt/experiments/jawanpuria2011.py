@@ -48,7 +48,8 @@ _NOTES = """
 """
 _FEATURE_WISE_NOTES = """
     The seven kernels on all features, and on each single one, on {splits} split. SVM and MTSFL, which would choose
-    one of these kernels, and MK-MTSFL are left out.
+    one of these kernels, and MK-MTSFL are left out. In full mode School and Sarcos agree with the paper to within
+    five points, and Parkinsons is again far higher.
 """
 
 
