@@ -46,15 +46,28 @@ def test_ctrl_c_reaches_a_solve_that_would_not_end():
 @pytest.mark.parametrize("norm", ["l21", "trace"])
 def test_threads_change_no_result(monkeypatch, norm):
     tasks = datasets.make_joint_sparse(6, 300, 60, classify=True)[0]
-    problem, workers = problems.NormPenalized(tasks, norm=norm, lam=20.0, loss="hinge"), []
+    problem = problems.NormPenalized(tasks, norm=norm, lam=20.0, loss="hinge")
     expected = fast.solve(problem).variables["W"]
     monkeypatch.setattr(threads, "_PIECE", 1.0)
     with threadpool_limits(2):
-        workers += threads.with_serial_blas(
-            lambda: threads.in_spans(lambda _: threading.current_thread(), 4, 4)
-        )
         assert_array_equal(fast.solve(problem).variables["W"], expected)
-    assert threading.main_thread() not in workers
+
+
+def test_pieces_run_side_by_side_and_report_their_errors():
+    meeting = threading.Barrier(2, timeout=60)
+
+    def meet(span):
+        meeting.wait()
+        return span.start
+
+    def fail_in_the_helper(span):
+        return meet(span) / (threading.current_thread() is caller)
+
+    caller = threading.current_thread()
+    with threadpool_limits(2):
+        assert threads.with_serial_blas(lambda: threads.in_spans(meet, 4, 1e12)) == [0, 1, 2, 3]
+        with pytest.raises(ZeroDivisionError):
+            threads.with_serial_blas(lambda: threads.in_spans(fail_in_the_helper, 2, 1e12))
 
 
 def blas_threads():

@@ -34,8 +34,9 @@ _NOTES = """
     others run until they reach its objective. The matching strength is ρ = γ‖W‖, not the paper's half of that. The
     paper does not say how it scaled the data, so its strengths have no exact counterpart: we give each column a root
     mean square of 1, and weigh the loss so that λ_max is 2. Our MTL-FEAT is far quicker than the paper's because it
-    solves d × d systems, where the original code decomposes a kernel matrix over each task's rows. Our times include
-    a duality gap at every iteration.
+    solves d × d systems, where the original code decomposes a kernel matrix over each task's rows. So in full mode
+    the reformulations beat it only at the larger γ, where the paper has them far ahead throughout. They do beat
+    gradient descent at the smaller γ, as it reports. Our times include a duality gap at every iteration.
 """
 
 
@@ -99,9 +100,8 @@ def tables(quick: bool) -> Iterator[Table]:
         [size, *_race(_scaled(datasets.load_letter(rows_per_task=size // 8)), 0.001, paper)]
         for size, paper in list(_TABLE_2.items())[: 1 if quick else None]
     ]
-    yield Table(
-        "Table 2: Letter, γ = 0.001", ["rows", *_METHODS], rows, "All eight tasks have equally many rows."
-    )
+    notes = "Each task has an eighth of the rows, rounded down. MTL-FEAT leads here, for the reason above."
+    yield Table("Table 2: Letter, γ = 0.001", ["rows", *_METHODS], rows, notes)
     rows = [_reformulations(school, rho, paper) for rho, paper in list(_TABLE_3.items())[:count]]
     notes = "aMTFL1 stops at a gap of 1e-4, where the paper stops on a small step. aMTFL2 runs until it does as well."
     yield Table("Table 3: School", ["ρ", "amtfl1", "amtfl2"], rows, notes)

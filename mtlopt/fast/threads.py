@@ -6,6 +6,7 @@ pieces, and a solve on two cores is slower than on one.
 
 import os
 import threading
+from collections import deque
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from functools import cache
@@ -15,6 +16,8 @@ Value = TypeVar("Value")
 
 # About a millisecond of multiplications. Smaller pieces are not worth a thread.
 _PIECE = 2e7
+# The threads that are sharing out pieces just now.
+_sharing: set[int] = set()
 
 
 @cache
@@ -65,6 +68,7 @@ class _SerialBlas:
         """The solves of other threads do not exist in the child."""
         self.lock = threading.Lock()
         self.holders &= {threading.get_ident()}
+        _sharing.intersection_update(self.holders)
         if self.allowed and not self.holders:
             self._restore()
 
@@ -86,12 +90,38 @@ def in_spans(work: Callable[[slice], Value], count: int, multiplications: float)
         return [work(slice(0, count))]
     spans = [slice(count * piece // pieces, count * (piece + 1) // pieces) for piece in range(pieces)]
     # A piece that has pieces of its own runs them itself.
-    n_threads = max(_serial_blas.allowed, default=1) if threading.get_ident() in _serial_blas.holders else 1
-    if n_threads == 1:
+    thread = threading.get_ident()
+    if thread in _sharing or thread not in _serial_blas.holders or max(_serial_blas.allowed, default=1) == 1:
         return [work(span) for span in spans]
-    # A pool that outlived the call would be dead in a forked child.
-    pool = ThreadPoolExecutor(n_threads)
+    _sharing.add(thread)
     try:
-        return list(pool.map(work, spans))
+        return _shared(work, spans, min(max(_serial_blas.allowed), pieces) - 1)
     finally:
-        pool.shutdown(cancel_futures=True)
+        _sharing.discard(thread)
+
+
+def _shared(work: Callable[[slice], Value], spans: list[slice], n_helpers: int) -> list[Value]:
+    """The caller takes spans too, because waking a thread can take as long as a span does."""
+    waiting, results = deque(enumerate(spans)), dict[int, Value]()
+
+    def drain() -> None:
+        try:
+            while (taken := _take(waiting)) is not None:
+                results[taken[0]] = work(taken[1])
+        finally:
+            waiting.clear()
+
+    # A pool that outlived the call would be dead in a forked child.
+    with ThreadPoolExecutor(n_helpers) as pool:
+        helpers = [pool.submit(drain) for _ in range(n_helpers)]
+        drain()
+    for helper in helpers:
+        helper.result()
+    return [results[number] for number in range(len(spans))]
+
+
+def _take(waiting: deque[Value]) -> Value | None:
+    try:
+        return waiting.popleft()
+    except IndexError:
+        return None
