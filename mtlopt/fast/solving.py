@@ -8,9 +8,9 @@ from typing import Any
 
 from mtlopt import checks
 from mtlopt.fast.run import Method, Methods, Run
-from mtlopt.fast.threads import with_serial_blas
 from mtlopt.problems.base import Problem, require_problem
 from mtlopt.solution import ConvergenceWarning, Solution
+from mtlopt.threads import with_serial_blas
 
 _ADVICE = {
     "iteration_limit": "raise max_iter",

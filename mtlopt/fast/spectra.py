@@ -10,7 +10,7 @@ from scipy.linalg import lapack
 from mtlopt.arrays import Array, Indices
 from mtlopt.fast.engines.factor_updates import rotate
 from mtlopt.fast.jit import kernel
-from mtlopt.fast.threads import in_spans
+from mtlopt.threads import in_spans
 
 # Up to this many columns and entries, compiled rotations beat the overhead of LAPACK.
 _FEW_COLUMNS, _FEW_ENTRIES = 8, 20_000

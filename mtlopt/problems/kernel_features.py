@@ -6,6 +6,7 @@ W stacks these vectors: one block of rows a kernel, one column a task.
 
 from collections.abc import Iterator
 from dataclasses import replace
+from functools import partial
 from itertools import pairwise
 
 import numpy as np
@@ -15,6 +16,7 @@ from mtlopt import checks, memory
 from mtlopt.arrays import Array, Indices
 from mtlopt.designs import SharedDesign, StackedDesign
 from mtlopt.problems.kernel_bank import KernelBank
+from mtlopt.threads import with_serial_blas
 
 
 class KernelFeatures:
@@ -41,13 +43,7 @@ class KernelFeatures:
             numbers = sum(ranks) * (2 * n_points + 30 * layout.n_tasks) + 3 * n_coefficients
             numbers += 4 * int(sizes @ sizes) * (max(ranks) == sizes.max() or n_points < 20_000)
             memory.require_room(numbers, f"{bank.size} kernels on {n_points:,} rows", "use fewer of either")
-            factors.append(
-                [
-                    (rows, factor)
-                    for points in batches
-                    for rows, factor in zip(points, bank.factors(j, points), strict=True)
-                ]
-            )
+            factors.append(with_serial_blas(partial(_factors, bank, j, batches)))
             ranks[j] = max(1, *(factor.shape[1] for _, factor in factors[j]))
         self.starts: Indices = np.cumsum([0, *ranks])
         self.blocks = [slice(*ends) for ends in pairwise(self.starts.tolist())]
@@ -72,6 +68,10 @@ class KernelFeatures:
             points = self.design.row[members]
             is_a_range = points[-1] - points[0] + 1 == len(points)
             yield members, self.design.matrix[slice(points[0], points[-1] + 1) if is_a_range else points]
+
+
+def _factors(bank: KernelBank, j: int, batches: list[Indices]) -> list[tuple[Indices, Array]]:
+    return [pair for points in batches for pair in zip(points, bank.factors(j, points), strict=True)]
 
 
 def expansion(features: Array, weights: Array) -> Array:

@@ -11,6 +11,7 @@ from mtlopt.problems.kernel_models import KernelProblem, conjugate_exponent, exp
 from mtlopt.problems.matrix_norms import MatrixNorm, spectral_norm, trace_norm
 from mtlopt.solution import Solution
 from mtlopt.tasks import Tasks
+from mtlopt.threads import in_spans
 
 
 class BlockTraceNorm(MatrixNorm):
@@ -81,9 +82,13 @@ class MKMTSFL(KernelProblem):
         design, coef = self.features.design, np.zeros(self.shapes["coef"])
         # Where observations share a point, the first of them takes its coefficient.
         points, firsts = np.unique(design.row, return_index=True)
-        for j, block in enumerate(self.features.blocks):
-            if W[block].any():
-                coef[j, firsts] = expansion(design.matrix[points, block], W[block])
+
+        def expand(own: slice) -> None:
+            for j, block in enumerate(self.features.blocks[own], own.start):
+                if W[block].any():
+                    coef[j, firsts] = expansion(design.matrix[points, block], W[block])
+
+        in_spans(expand, len(coef), len(points) * W.size)
         return coef
 
     def kernel_weights(self, solution: Solution | Variables) -> Array:

@@ -9,7 +9,7 @@ from mtlopt.arrays import Array, Indices
 from mtlopt.designs import Design, SharedDesign, StackedDesign
 from mtlopt.fast.engines.products import product, transposed_product
 from mtlopt.fast.jit import kernel
-from mtlopt.fast.threads import in_spans
+from mtlopt.threads import in_spans
 
 _FEWEST_SHARED_ENTRIES = 4e6
 

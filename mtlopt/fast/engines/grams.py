@@ -10,7 +10,7 @@ from mtlopt.designs import Design, SharedDesign, StackedDesign
 from mtlopt.fast.engines.products import gram_matrix, product
 from mtlopt.fast.engines.tiles import TILE, aligned_zeros, inner_products
 from mtlopt.fast.jit import kernel
-from mtlopt.fast.threads import in_spans
+from mtlopt.threads import in_spans
 
 # Up to this many columns, weighting and multiplying chunks of rows in the cache beats a BLAS call a task.
 _FEW_COLUMNS = 320

@@ -9,7 +9,7 @@ from mtlopt.arrays import Array
 from mtlopt.fast.engines.grams import times_blocks
 from mtlopt.fast.engines.tiles import TILE, aligned_zeros, subtract_product
 from mtlopt.fast.jit import kernel
-from mtlopt.fast.threads import in_spans
+from mtlopt.threads import in_spans
 
 # Many small matrices are eliminated side by side, one in each vector lane. LAPACK wins on large ones.
 _FEWEST_LANES, _MOST_LANES = 8, 192

@@ -11,8 +11,8 @@ from mtlopt.designs import Design, SharedDesign, StackedDesign, dense
 from mtlopt.fast.engines.box_qp import solve_box_qp, solve_box_qps, steepest
 from mtlopt.fast.engines.compiled_design import compiled, correlate_rows, predict_rows, transposed
 from mtlopt.fast.jit import kernel
-from mtlopt.fast.threads import in_spans
 from mtlopt.problems.losses import BoxedLoss, Loss
+from mtlopt.threads import in_spans
 
 _ROUNDS = 60
 _CHUNK = 400

@@ -6,7 +6,7 @@ import numpy as np
 
 from mtlopt.arrays import Array
 from mtlopt.fast.engines.tiles import inner_products, subtract_product
-from mtlopt.fast.threads import in_spans
+from mtlopt.threads import in_spans
 
 _MOST_THIN_COLUMNS = 16
 # Below this many entries a call costs more than tiles save.
