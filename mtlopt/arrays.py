@@ -1,5 +1,6 @@
 """Type names for the arrays that pass between modules, and two reductions that NumPy does slowly."""
 
+import sys
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -11,6 +12,9 @@ Mask: TypeAlias = NDArray[np.bool_]
 Variables: TypeAlias = dict[str, Array]
 # A dense Array or a SciPy CSR array. SciPy ships no types.
 Matrix: TypeAlias = Any
+
+# The least normal number. Raising a divisor to it turns 0 / 0 into 0.
+TINY = sys.float_info.min
 
 
 def row_products(A: NDArray[np.floating], B: NDArray[np.floating]) -> Array:

@@ -14,7 +14,7 @@ from mtlopt.arrays import Array, Matrix, Variables
 def read_only(array: np.ndarray) -> np.ndarray:
     """Return a view that cannot be written to, leaving the caller's array as it is."""
     view = array.view()
-    view.flags.writeable = False
+    view.setflags(write=False)
     return view
 
 

@@ -121,10 +121,9 @@ def dense(matrix: Matrix) -> Array:
 
 def stack_by_task(X: Matrix, task: Indices, n_tasks: int) -> StackedDesign:
     """Group the rows of X by task. Rows that are already grouped are not copied."""
-    row = np.arange(len(task))
+    row, ordered = np.arange(len(task)), task
     if (task[1:] < task[:-1]).any():
         order = np.argsort(task, kind="stable")
-        row[order] = row.copy()
+        row[order], ordered = row.copy(), task[order]
         X = X[order] if sparse.issparse(X) else read_only(X[order])
-    starts = np.concatenate([[0], np.cumsum(np.bincount(task, minlength=n_tasks))])
-    return StackedDesign(X, row, task, n_tasks, starts)
+    return StackedDesign(X, row, task, n_tasks, ordered.searchsorted(np.arange(n_tasks + 1)))

@@ -1,6 +1,5 @@
 """Kernels for `problems.MKMTFL` and `problems.MKMTSFL`."""
 
-import math
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
@@ -12,6 +11,7 @@ from numpy.typing import ArrayLike
 from mtlopt import checks
 from mtlopt.arrays import Array, row_products
 from mtlopt.designs import dense
+from mtlopt.distances import Distances
 
 __all__ = ["Gaussian", "Kernel", "Linear", "Polynomial", "feature_wise", "paper_bank"]
 
@@ -88,34 +88,7 @@ class Gaussian(Kernel):
         object.__setattr__(self, "gamma", checks.positive_number("gamma", self.gamma))
 
     def between(self, X: Array, Z: Array) -> Array:
-        # Measured from one of the rows, data far from the origin lose nothing.
-        left = self._lifted(X - Z[..., :1, :])
-        right = left.copy() if X is Z else self._lifted(Z - Z[..., :1, :])
-        if right[..., -1].min(initial=0.0) < -30:
-            return self._by_differences(X, Z)
-        right[..., -2], right[..., -1] = right[..., -1], 1.0
-        exponents = left @ right.swapaxes(-1, -2)
-        return np.exp(exponents, out=exponents)
-
-    def _lifted(self, X: Array) -> Array:
-        """Append 1 and −gamma ‖x‖², so that one matrix product gives the exponents."""
-        lifted = np.ones((*X.shape[:-1], X.shape[-1] + 2))
-        lifted[..., :-2], lifted[..., -1] = (
-            math.sqrt(2.0 * self.gamma) * X,
-            (X * X) @ np.full(X.shape[-1], -self.gamma),
-        )
-        return lifted
-
-    def _by_differences(self, X: Array, Z: Array) -> Array:
-        """Unlike inner products, differences stay exact for nearby rows under a narrow kernel."""
-        from scipy.spatial.distance import cdist
-
-        batches = zip(X.reshape(-1, *X.shape[-2:]), Z.reshape(-1, *Z.shape[-2:]), strict=True)
-        exponents = np.array([cdist(left, right, "sqeuclidean") for left, right in batches])
-        exponents *= -self.gamma
-        # Values that would be subnormal slow everything after them down.
-        np.exp(np.maximum(exponents, -200.0, out=exponents), out=exponents)
-        return exponents.reshape(*X.shape[:-1], Z.shape[-2])
+        return Distances(X, Z).decay(self.gamma)
 
 
 @dataclass(frozen=True)

@@ -1,6 +1,7 @@
 """The data of a multi-task problem."""
 
 from collections.abc import Sequence
+from itertools import accumulate
 from typing import Any, Self
 
 import numpy as np
@@ -9,7 +10,7 @@ from scipy import sparse
 
 from mtlopt import checks
 from mtlopt.arrays import Array, Indices, Matrix
-from mtlopt.designs import Design, SharedDesign, stack_by_task
+from mtlopt.designs import Design, SharedDesign, StackedDesign, stack_by_task
 
 
 class Tasks:
@@ -50,8 +51,11 @@ class Tasks:
         stacked_weights = None
         if weights is not None:
             stacked_weights = np.concatenate([_task_weights(t, s, sizes[t]) for t, s in enumerate(weights)])
-        design = stack_by_task(stacked, np.repeat(np.arange(T), sizes), T)
-        return cls.__new__(cls)._store(design, y, stacked_weights, np.arange(T))
+        labels = np.arange(T)
+        design = StackedDesign(
+            stacked, np.arange(len(y)), labels.repeat(sizes), T, np.array([0, *accumulate(sizes)])
+        )
+        return cls.__new__(cls)._store(design, y, stacked_weights, labels)
 
     @classmethod
     def from_shared(cls, X: Matrix, Y: ArrayLike, weights: ArrayLike | None = None) -> Self:
@@ -154,15 +158,15 @@ def label_positions(known: np.ndarray, task: ArrayLike, n_rows: int) -> Indices:
 
 def _stack_plain_arrays(Xs: Sequence[Any], ys: Sequence[Any]) -> tuple[Matrix, Array, list[int]] | None:
     """Check all tasks at once. Return None for anything unusual, so that the slow way can name the task."""
-    if not all(
-        type(X) is type(y) is np.ndarray and y.shape == X.shape[:1] for X, y in zip(Xs, ys, strict=True)
-    ):
+    if {*map(type, Xs), *map(type, ys)} != {np.ndarray}:
         return None
     try:
-        X, y = checks.design_matrix("X", np.concatenate(Xs)), checks.finite_array("y", np.concatenate(ys))
+        X = checks.design_matrix("X", np.concatenate(Xs))
+        y = checks.finite_array("y", np.concatenate(ys), ndim=1)
     except (TypeError, ValueError):
         return None
-    return X, y, [len(targets) for targets in ys]
+    sizes = list(map(len, ys))
+    return (X, y, sizes) if sizes == list(map(len, Xs)) else None
 
 
 def _stack_one_by_one(Xs: Sequence[Any], ys: Sequence[Any]) -> tuple[Matrix, Array, list[int]]:

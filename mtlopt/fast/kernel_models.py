@@ -2,8 +2,8 @@
 
 from collections.abc import Callable
 
-from mtlopt.arrays import Array, Variables
-from mtlopt.fast.engines.sum_split import Part, natural_step, solve_sum
+from mtlopt.arrays import Variables
+from mtlopt.fast.engines.sum_split import natural_step
 from mtlopt.fast.linear import offer_start
 from mtlopt.fast.run import Run
 from mtlopt.problems.kernel_models import KernelProblem
@@ -28,9 +28,6 @@ def solve_explicitly(
         inner.tol = 0.1 * inner.gap  # Rounding on the way back has used up the margin.
 
 
-def split_with(
-    problem: KernelProblem, run: Run, start: Variables | None, prox: Callable[[Array, float], Array]
-) -> None:
-    # ½ R² has a curvature near 1, so the step goes between that and the loss's own.
-    parts = [Part("W", prox, 0.4 * natural_step(problem.explicit) ** 0.5)]
-    solve_explicitly(problem, run, start, lambda inner: solve_sum(problem.explicit, inner, parts))
+def first_step(problem: KernelProblem) -> float:
+    """½ R² has a curvature near 1, so the step goes between that and the loss's own."""
+    return 0.4 * natural_step(problem.explicit) ** 0.5

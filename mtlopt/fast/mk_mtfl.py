@@ -8,7 +8,8 @@ import numpy as np
 from mtlopt.arrays import Variables
 from mtlopt.fast.block_prox import lengths_prox
 from mtlopt.fast.engines.kernel_interior import interior_point
-from mtlopt.fast.kernel_models import split_with
+from mtlopt.fast.engines.sum_split import Part, solve_sum
+from mtlopt.fast.kernel_models import first_step, solve_explicitly
 from mtlopt.fast.papers import jawanpuria2011
 from mtlopt.fast.run import Method, Methods, Run
 from mtlopt.problems.kernel_models import conjugate_exponent
@@ -22,23 +23,19 @@ _MOST_STEPS = 50
 
 
 def _interior(problem: MKMTFL, run: Run, grams: TaskGrams) -> None:
-    loss, null = problem.loss_term, problem.loss_term.null_intercept()
-    if problem.loss == "hinge":
+    loss = problem.loss_term
+    if isinstance(loss, MarginLoss) and problem.intercept:
         # Only a task with one class needs its constant: it takes no part in the solve.
-        assert isinstance(loss, MarginLoss)
-        null = null * (loss.positives * loss.negatives == 0)
-    fitted = null[problem.tasks.task]
-    sides, y = {"squared": 0, "hinge": 1, "epsilon_insensitive": 2}[problem.loss], loss.y - fitted
-    data = np.array(
-        [y, loss.weights * (y > 0), loss.weights * (y <= 0)]
-        if sides
-        else [y, loss.weights, loss.dual_at(fitted)]
-    )
+        null = np.sign(loss.positives) - np.sign(loss.negatives)
+    else:
+        null = loss.null_intercept()
+    sides = {"squared": 0, "hinge": 1, "epsilon_insensitive": 2}[problem.loss]
+    data = grams.matrices, grams.slots, loss.y - null[problem.tasks.task], loss.weights
     settings = problem.intercept, loss.epsilon, conjugate_exponent(problem.p), 0.9 * run.tol
     # The compiled loop cannot see the clock. A step takes about five nanoseconds an entry.
     affordable = (run.deadline - time.perf_counter()) / (5e-9 * grams.matrices.size)
     most_steps = int(max(min(_MOST_STEPS, run.max_iter, affordable), 1))
-    coef, b, a, run.n_iter = interior_point(grams.matrices, grams.slots, data, sides, *settings, most_steps)
+    coef, b, a, run.n_iter = interior_point(*data, sides, *settings, most_steps)
     if math.isfinite(np.vdot(coef, coef) + b @ b):
         run.offer({"coef": coef, "b": b + null})
         run.offer_dual({"a": a})
@@ -54,7 +51,9 @@ def _auto(problem: MKMTFL, run: Run, start: Variables | None) -> None:
         if run.gap <= run.tol:
             return
         start = run.variables or None
-    split_with(problem, run, start, lengths_prox(problem.features.starts, problem.tasks.n_tasks, problem.p))
+    prox = lengths_prox(problem.features.starts, problem.tasks.n_tasks, problem.p)
+    parts = [Part("W", prox, first_step(problem))]
+    solve_explicitly(problem, run, start, lambda inner: solve_sum(problem.explicit, inner, parts))
 
 
 def methods(problem: MKMTFL) -> Methods:

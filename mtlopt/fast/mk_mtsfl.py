@@ -2,14 +2,25 @@
 
 from mtlopt.arrays import Variables
 from mtlopt.fast.block_prox import spectra_prox
-from mtlopt.fast.kernel_models import split_with
+from mtlopt.fast.engines.spectral_split import head_start
+from mtlopt.fast.engines.sum_split import Part, solve_sum
+from mtlopt.fast.kernel_models import first_step, solve_explicitly
 from mtlopt.fast.papers import jawanpuria2011
 from mtlopt.fast.run import Method, Methods, Run
 from mtlopt.problems.mk_mtsfl import MKMTSFL
 
 
 def _auto(problem: MKMTSFL, run: Run, start: Variables | None) -> None:
-    split_with(problem, run, start, spectra_prox(problem.features.starts, problem.tasks.n_tasks, problem.q))
+    step = first_step(problem)
+
+    def iterate(inner: Run) -> None:
+        if start is None and inner.n_iter == 0:
+            head_start(problem, inner, step)
+        if not inner.is_over:
+            prox = spectra_prox(problem.features.starts, problem.tasks.n_tasks, problem.q)
+            solve_sum(problem.explicit, inner, [Part("W", prox, step)])
+
+    solve_explicitly(problem, run, start, iterate)
 
 
 def methods(problem: MKMTSFL) -> Methods:

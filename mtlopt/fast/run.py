@@ -21,7 +21,7 @@ class Run:
         self.began = time.perf_counter()
         self.deadline = self.began + (time_limit or math.inf)
         self.n_iter = 0
-        self.objective = math.inf
+        self.objective = self.gap = math.inf
         self.variables: Variables = {}
         self.certificate = Certificate(-math.inf, {})
         self.history: list[Checkpoint] = []
@@ -61,6 +61,7 @@ class Run:
         if self.certificate.lower_bound < 0:
             zeros = {name: np.zeros(shape) for name, shape in self.problem.dual_shapes.items()}
             self.certificate = Certificate(0.0, zeros)
+            self._update_gap()
 
     def delegate(self, problem: Problem) -> "Run":
         """Return a run under the same limits, for a problem with the same objective in other variables."""
@@ -79,18 +80,20 @@ class Run:
         self.offer(variables)
         if dual is None:
             self.certificate = inner.certificate
+            self._update_gap()
         else:
             self.offer_dual(dual)
 
+    def _update_gap(self) -> None:
+        # Every iteration reads the gap, and few change it.
+        self.gap = self.problem.gap(self.objective, self.certificate.lower_bound)
+
     def _record(self) -> None:
+        self._update_gap()
         if self.history and self.history[-1].iteration == self.n_iter:
             self.history.pop()
         seconds = time.perf_counter() - self.began
         self.history.append(Checkpoint(self.n_iter, seconds, self.objective, self.certificate.lower_bound))
-
-    @property
-    def gap(self) -> float:
-        return self.problem.gap(self.objective, self.certificate.lower_bound)
 
     @property
     def excess(self) -> float:

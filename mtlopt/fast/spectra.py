@@ -16,19 +16,20 @@ from mtlopt.threads import in_spans
 _FEW_COLUMNS, _FEW_ENTRIES = 8, 20_000
 
 
-def shrink_singular_values(
-    V: Array, starts: Indices, shrink: Callable[[Array], Array], turns: Array | None = None
-) -> Array:
+def suits_rotations(n_rows: int, n_columns: int) -> bool:
+    return n_columns <= _FEW_COLUMNS and n_rows * n_columns <= _FEW_ENTRIES
+
+
+def shrink_singular_values(V: Array, starts: Indices, shrink: Callable[[Array], Array]) -> Array:
     """Shrink each block of rows of V. `starts` holds the first row of each, and then the end.
 
     `shrink` gets T singular values a block, largest first and padded with zeros, and returns smaller ones.
-    `turns`, from `no_turns`, carries the singular vectors from one call to the next.
     """
     T = V.shape[1]
-    if T <= _FEW_COLUMNS and V.size <= _FEW_ENTRIES:
-        turns = no_turns(starts, T) if turns is None else turns
-        rotated, values = _orthogonalise(V if V.flags.carray else V.copy(), starts, turns)
-        return _recombine(rotated, starts, turns, values, shrink(values))
+    if suits_rotations(*V.shape):
+        turns = no_turns(starts, T)
+        rotated, values = orthogonalise(V if V.flags.carray else V.copy(), starts, turns)
+        return recombine(rotated, starts, turns, values, shrink(values))
     blocks = [V[low:high] if high - low >= T else V[low:high].T for low, high in pairwise(starts.tolist())]
     values = np.zeros((len(blocks), T))
     for decompose in (_by_gram_matrix, _by_svd):
@@ -52,7 +53,8 @@ def _each(decompose: Callable[[Array, Array], Array], blocks: list[Array], value
 
 
 def no_turns(starts: Indices, n_columns: int) -> Array:
-    return np.tile(np.eye(min(n_columns, _FEW_COLUMNS)), (len(starts) - 1, 1, 1))
+    """Return where `orthogonalise` starts. It leaves the singular vectors there, which its next call can refine."""
+    return np.eye(n_columns)[None].repeat(len(starts) - 1, axis=0)
 
 
 def _by_gram_matrix(V: Array, values: Array) -> Array:
@@ -72,7 +74,7 @@ def _by_svd(V: Array, values: Array) -> Array:
 
 
 @kernel
-def _orthogonalise(V: Array, starts: Indices, turns: Array) -> tuple[Array, Array]:
+def orthogonalise(V: Array, starts: Indices, turns: Array) -> tuple[Array, Array]:
     """One-sided Jacobi: turn pairs of columns until all are orthogonal. Return them as rows, and their lengths."""
     T = V.shape[1]
     rotated, values = np.zeros((T, len(V))), np.empty((len(turns), T))
@@ -121,7 +123,7 @@ def _orthogonalise(V: Array, starts: Indices, turns: Array) -> tuple[Array, Arra
 
 
 @kernel
-def _recombine(rotated: Array, starts: Indices, turns: Array, values: Array, sizes: Array) -> Array:
+def recombine(rotated: Array, starts: Indices, turns: Array, values: Array, sizes: Array) -> Array:
     W = np.zeros(rotated.shape[::-1])
     for j in range(len(turns)):
         for s in range(len(rotated)):

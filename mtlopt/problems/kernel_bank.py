@@ -1,6 +1,8 @@
 """The kernels of a problem on its training rows, whether they came as objects or as Gram matrices."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Iterator
+from itertools import groupby
 from typing import Any
 
 import numpy as np
@@ -9,7 +11,8 @@ from scipy.linalg import lapack
 from mtlopt import checks
 from mtlopt.arrays import Array, Indices, row_products
 from mtlopt.designs import Design, SharedDesign, dense, stack_by_task
-from mtlopt.kernels import Kernel, Linear
+from mtlopt.distances import Distances
+from mtlopt.kernels import Gaussian, Kernel, Linear
 from mtlopt.tasks import Tasks
 
 
@@ -22,6 +25,10 @@ class KernelBank(ABC):
     @abstractmethod
     def grams(self, j: int, points: Indices) -> Array:
         """Return kernel j's Gram matrix for each row of `points`."""
+
+    def all_grams(self, points: Indices) -> Iterator[Array]:
+        """Yield the `grams` of each kernel in turn."""
+        return (self.grams(j, points) for j in range(self.size))
 
     def factors(self, j: int, points: Indices) -> list[Array]:
         """Return, for each row of `points`, a matrix Φ with as few columns as possible and K = ΦΦᵀ."""
@@ -68,12 +75,27 @@ class _ObjectBank(KernelBank):
                 )
 
     def _between(self, j: int, X: Array, Z: Array) -> Array:
-        gram = checks.finite_array(f"kernels[{j}]", self.kernels[j].between(X, Z))
+        return self._scaled(j, self.kernels[j].between(X, Z))
+
+    def _scaled(self, j: int, values: Array) -> Array:
+        gram = checks.finite_array(f"kernels[{j}]", values)
         return gram if self.scales[j] == 1 else self.scales[j] * gram
 
     def grams(self, j: int, points: Indices) -> Array:
         rows = self.kernels[j].columns(self.X).take(points, axis=0)
         return self._between(j, rows, rows)
+
+    def all_grams(self, points: Indices) -> Iterator[Array]:
+        for _, numbers in groupby(range(self.size), lambda j: self.kernels[j].features):
+            rows = distances = None
+            for j in numbers:
+                kernel = self.kernels[j]
+                rows = kernel.columns(self.X).take(points, axis=0) if rows is None else rows
+                if type(kernel) is Gaussian:
+                    distances = distances or Distances(rows, rows)
+                    yield self._scaled(j, distances.decay(kernel.gamma))
+                else:
+                    yield self._between(j, rows, rows)
 
     def factors(self, j: int, points: Indices) -> list[Array]:
         rows = self.kernels[j].columns(self.X)[points]

@@ -4,10 +4,10 @@ With K_j = Φ_j Φ_jᵀ, the function Σ_i c_i φ_j(x_i) is the weight vector w 
 W stacks these vectors: one block of rows a kernel, one column a task.
 """
 
+from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import replace
-from functools import partial
-from itertools import pairwise
+from itertools import accumulate, pairwise
 
 import numpy as np
 from scipy.linalg import lapack
@@ -31,21 +31,33 @@ class KernelFeatures:
         layout = bank.layout
         n_points = layout.matrix.shape[0]
         starts = (
-            layout.starts if isinstance(layout, StackedDesign) and not is_joint else np.array([0, n_points])
+            layout.starts.tolist() if isinstance(layout, StackedDesign) and not is_joint else [0, n_points]
         )
-        sizes = np.diff(starts)
         # Groups of equal size are evaluated in one batch.
-        batches = [starts[:-1][sizes == size, None] + np.arange(size) for size in np.unique(sizes)]
-        ranks = [bank.likely_rank(j, int(sizes.max())) for j in range(bank.size)]
+        firsts = defaultdict(list)
+        for first, end in pairwise(starts):
+            firsts[end - first].append(first)
+        batches = [np.add.outer(own, np.arange(size)) for size, own in firsts.items()]
+        largest, squares = max(firsts), sum(len(own) * size**2 for size, own in firsts.items())
+        ranks = [bank.likely_rank(j, largest) for j in range(bank.size)]
         n_coefficients = bank.size * len(layout.row) * (layout.n_tasks if is_joint else 1)
-        factors = []
-        for j in range(bank.size):
-            numbers = sum(ranks) * (2 * n_points + 30 * layout.n_tasks) + 3 * n_coefficients
-            numbers += 4 * int(sizes @ sizes) * (max(ranks) == sizes.max() or n_points < 20_000)
-            memory.require_room(numbers, f"{bank.size} kernels on {n_points:,} rows", "use fewer of either")
-            factors.append(with_serial_blas(partial(_factors, bank, j, batches)))
-            ranks[j] = max(1, *(factor.shape[1] for _, factor in factors[j]))
-        self.starts: Indices = np.cumsum([0, *ranks])
+
+        def factor_all() -> list[list[tuple[Indices, Array]]]:
+            factors = []
+            for j in range(bank.size):
+                numbers = sum(ranks) * (2 * n_points + 30 * layout.n_tasks) + 3 * n_coefficients
+                numbers += 4 * squares * (max(ranks) == largest or n_points < 20_000)
+                memory.require_room(
+                    numbers, f"{bank.size} kernels on {n_points:,} rows", "use fewer of either"
+                )
+                factors.append(
+                    [pair for points in batches for pair in zip(points, bank.factors(j, points), strict=True)]
+                )
+                ranks[j] = max(1, *(factor.shape[1] for _, factor in factors[j]))
+            return factors
+
+        factors = with_serial_blas(factor_all)
+        self.starts: Indices = np.array([0, *accumulate(ranks)])
         self.blocks = [slice(*ends) for ends in pairwise(self.starts.tolist())]
         matrix = np.zeros((n_points, self.starts[-1]))
         for block in self.blocks:
@@ -68,10 +80,6 @@ class KernelFeatures:
             points = self.design.row[members]
             is_a_range = points[-1] - points[0] + 1 == len(points)
             yield members, self.design.matrix[slice(points[0], points[-1] + 1) if is_a_range else points]
-
-
-def _factors(bank: KernelBank, j: int, batches: list[Indices]) -> list[tuple[Indices, Array]]:
-    return [pair for points in batches for pair in zip(points, bank.factors(j, points), strict=True)]
 
 
 def expansion(features: Array, weights: Array) -> Array:

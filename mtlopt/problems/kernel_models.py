@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from mtlopt import checks
-from mtlopt.arrays import Array, Variables, row_products
+from mtlopt.arrays import TINY, Array, Variables, row_products
 from mtlopt.problems.base import Certificate, Comparison, Problem, Shapes
 from mtlopt.problems.expansions import expansion_values
 from mtlopt.problems.forms import Squared
@@ -170,4 +170,4 @@ def p_norms(sizes: Array, p: float) -> Array:
     largest = sizes.max(axis=-1, keepdims=True)
     if p == math.inf:
         return largest[..., 0]
-    return largest[..., 0] * ((sizes / np.where(largest > 0, largest, 1.0)) ** p).sum(axis=-1) ** (1.0 / p)
+    return largest[..., 0] * ((sizes / np.maximum(largest, TINY)) ** p).sum(axis=-1) ** (1.0 / p)

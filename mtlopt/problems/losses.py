@@ -10,7 +10,7 @@ from functools import cached_property
 import numpy as np
 from scipy.special import entr, expit
 
-from mtlopt.arrays import Array
+from mtlopt.arrays import TINY, Array
 from mtlopt.tasks import Tasks
 
 
@@ -113,12 +113,9 @@ class MarginLoss(BoxedLoss):
                 f"a classification loss needs two classes labelled -1 and +1, but y is {self.y[i]:g} at "
                 f"observation {i} ({tasks.name_task(tasks.task[i])}); for labels 0 and 1, pass 2 * y - 1"
             )
-        self.positives = tasks.sum_by_task(self.weights * (self.y > 0))
-        self.negatives = tasks.sum_by_task(self.weights * (self.y < 0))
-        self.lower, self.upper = (
-            self.weights * np.minimum(self.y, 0.0),
-            self.weights * np.maximum(self.y, 0.0),
-        )
+        self.upper = self.weights * (self.y > 0)
+        self.lower = self.upper - self.weights
+        self.positives, self.negatives = tasks.sum_by_task(self.upper), tasks.sum_by_task(-self.lower)
 
 
 class LogisticLoss(MarginLoss):
@@ -195,9 +192,10 @@ class EpsilonInsensitiveLoss(BoxedLoss):
 
 def shrink_to_zero_sum(tasks: Tasks, a: Array) -> Array:
     """Scale down each task's heavier sign, which keeps `a` in any box around zero."""
-    up, down = tasks.sum_by_task(np.maximum(a, 0.0)), tasks.sum_by_task(np.maximum(-a, 0.0))
-    level = np.minimum(up, down)
-    return a * np.where(a > 0, _per_weight(level, up)[tasks.task], _per_weight(level, down)[tasks.task])
+    T = tasks.n_tasks
+    sides = tasks.task + T * (a > 0)
+    totals = np.bincount(sides, np.abs(a), 2 * T).reshape(2, T)
+    return a * (np.minimum(totals[0], totals[1]) / np.maximum(totals, TINY)).take(sides)
 
 
 def _per_weight(values: Array, weights: Array) -> Array:

@@ -17,8 +17,8 @@ class TaskGrams:
         # The padding repeats a task's last row, and never gets a coefficient.
         points = np.minimum(firsts[:, None] + np.arange(n), layout.starts[1:, None] - 1)
         self.matrices: Array = np.empty((bank.size, len(firsts), n, n))
-        for j in range(bank.size):
-            self.matrices[j] = bank.grams(j, points)
+        for j, grams in enumerate(bank.all_grams(points)):
+            self.matrices[j] = grams
         self.peak = float(self.matrices.max())
         self.slots: Indices = layout.row + (n * np.arange(len(firsts)) - firsts)[layout.task]
 
@@ -27,9 +27,9 @@ class TaskGrams:
         _, T, n, _ = self.matrices.shape
         padded = np.zeros((len(coef), T * n))
         padded[:, self.slots] = coef
-        columns = padded.reshape(-1, T, n, 1)
-        values = self.matrices @ columns
-        return np.sqrt(np.maximum((columns.swapaxes(2, 3) @ values)[:, :, 0, 0], 0.0)), values
+        table = padded.reshape(-1, T, n)
+        values = (self.matrices @ table[..., None])[..., 0]
+        return np.sqrt(np.maximum(np.vecdot(table, values), 0.0)), values
 
 
 def small_task_grams(bank: KernelBank) -> TaskGrams | None:

@@ -58,30 +58,33 @@ def mix(results: Array, products: Array, stored: int, mixed: Array) -> bool:
     return True
 
 
+@kernel
+def remember_and_mix(
+    result: Array, move: Array, results: Array, moves: Array, products: Array, count: int, mixed: Array
+) -> bool:
+    remember(result.ravel(), move.ravel(), results, moves, products, count)
+    return count > 0 and mix(results, products, min(count + 1, len(results)), mixed.ravel())
+
+
 class Anderson:
-    """Remembers the last few steps of a map on flat vectors."""
+    """Remembers the last few steps of a map on C-ordered arrays."""
 
     def __init__(self, memory: int) -> None:
         self.memory, self.count = memory, 0
         self.products = np.zeros((memory, memory))
         self.results = self.moves = np.empty((memory, 0))
 
-    def record(self, result: Array, move: Array) -> None:
+    def forget(self) -> None:
+        self.count = 0
+
+    def extrapolate(self, result: Array, move: Array) -> Array | None:
+        """Take in one more step. Return the best combination of the results, or None if there is none."""
         if not self.results.size:
             self.results, self.moves = (
                 np.empty((self.memory, result.size)),
                 np.empty((self.memory, move.size)),
             )
-        remember(result, move, self.results, self.moves, self.products, self.count)
+        mixed, count = np.empty(result.shape), self.count
         self.count += 1
-
-    def forget(self) -> None:
-        self.count = 0
-
-    def extrapolate(self) -> Array | None:
-        """Return the best combination of the results, or None if there is nothing to combine."""
-        stored = min(self.count, self.memory)
-        if stored < 2:
-            return None
-        mixed = np.empty(self.results.shape[1])
-        return mixed if mix(self.results, self.products, stored, mixed) else None
+        is_mixed = remember_and_mix(result, move, self.results, self.moves, self.products, count, mixed)
+        return mixed if is_mixed else None

@@ -78,14 +78,17 @@ def follow(box: Array, change: Array) -> float:
 @kernel
 def complementarity(box: Array, length: float) -> float:
     """Return the sum of slack times multiplier after a step of this length."""
-    total = 0.0
-    for side in box:
-        sign, room, x, low, high = side[SIGN], side[ROOM], side[X], side[LOW], side[HIGH]
-        dx, dlow, dhigh = side[DX], side[DLOW], side[DHIGH]
-        for i in range(len(x)):
-            moved = x[i] + length * dx[i]
-            products = moved * (low[i] + length * dlow[i]) + (room[i] - moved) * (high[i] + length * dhigh[i])
-            total += abs(sign[i]) * products
+    m, step, totals = box.shape[2] // WIDTH, spread(length), spread(0.0)
+    for i in range(m):
+        for at in range(i, box.size // WIDTH, 8 * m):
+            sign, x = load(box, at), load(box, at + X * m) + step * load(box, at + DX * m)
+            low = load(box, at + LOW * m) + step * load(box, at + DLOW * m)
+            high = load(box, at + HIGH * m) + step * load(box, at + DHIGH * m)
+            totals += sign * sign * (x * low + (load(box, at + ROOM * m) - x) * high)
+    lanes, total = np.empty(WIDTH), 0.0
+    store(lanes, 0, totals)
+    for value in lanes:
+        total += value
     return total
 
 

@@ -24,6 +24,7 @@ class ColumnSweeper(ABC):
         self.thresholds = penalty.form.dual_limit * penalty.norm.weights
         self.norm = NORM_CODES[penalty.name]
         self.anderson = Anderson(memory=5)
+        self.mixed: Array | None = None
 
     @abstractmethod
     def _sweep(self) -> None: ...
@@ -36,15 +37,14 @@ class ColumnSweeper(ABC):
 
     def sweep(self, sweeps: int) -> Estimate:
         for _ in range(sweeps):
-            mixed = self.anderson.extrapolate()
-            if mixed is not None:
+            if (mixed := self.mixed) is not None:
                 W, residual = mixed[: self.W.size].reshape(self.W.shape), mixed[self.W.size :]
                 residual = residual.reshape(self.residual.shape)
                 if self._loss_change(residual) + self.penalty.cost(W) < self.penalty.cost(self.W):
                     self.W, self.residual[:] = W, residual
             before = self.residual.copy()
             self._sweep()
-            self.anderson.record(np.append(self.W, self.residual), (self.residual - before).ravel())
+            self.mixed = self.anderson.extrapolate(np.append(self.W, self.residual), self.residual - before)
         return Estimate(self.W.copy(), self._correlation())
 
 

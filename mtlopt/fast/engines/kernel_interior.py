@@ -55,25 +55,26 @@ def _grams_by_lanes(grams: Array) -> Array:
 
 
 @kernel
-def _lay_out(slots: Indices, n: int, data: Array, bias: bool, box: Array, rows: Array) -> Indices:
+def _lay_out(
+    slots: Indices, n: int, y: Array, weights: Array, bias: bool, box: Array, rows: Array
+) -> Indices:
     """Fill in the box, and the rows y, weight and a. Return each observation's place in them."""
     places, totals = np.empty(len(slots), np.intp), np.zeros((2, rows.shape[1] // n))
     for side in box:
         for i in range(rows.shape[1]):
             side[ROOM, i], side[X, i], side[LOW, i], side[HIGH, i] = 2.0, 1.0, 1.0, 1.0
     for i in range(len(slots)):
-        for direction in range(2):
-            totals[direction, slots[i] // n] += data[1 + direction, i]
+        totals[int(y[i] <= 0.0), slots[i] // n] += weights[i]
     for i in range(len(slots)):
         t = slots[i] // n
         place = places[i] = (t // WIDTH * n + slots[i] - t * n) * WIDTH + t % WIDTH
-        rows[0, place] = data[0, i]
+        rows[0, place] = y[i]
         if not len(box):
-            rows[1, place], rows[2, place] = data[1, i], data[2, i]
+            rows[1, place], rows[2, place] = weights[i], weights[i] * y[i]
             continue
         # a starts halfway along the sign of y, with the heavier sign scaled down to balance. With one side, a task
         # of one sign has no room at all.
-        direction, room, both = int(data[2, i] > 0.0), data[1, i] + data[2, i], len(box) - 1
+        direction, room, both = int(y[i] <= 0.0), weights[i], len(box) - 1
         share = 0.5 * min(totals[0, t], totals[1, t]) / totals[direction, t] if bias else 0.5
         if room > 0.0 and (share > 0.0 or both):
             rows[2, place] = (1.0 - 2.0 * direction) * share * room
@@ -126,7 +127,8 @@ def _fit(
 def interior_point(
     grams: Array,
     slots: Indices,
-    data: Array,
+    targets: Array,
+    costs: Array,
     sides: int,
     bias: bool,
     epsilon: float,
@@ -134,18 +136,14 @@ def interior_point(
     tol: float,
     most_steps: int,
 ) -> tuple[Array, Array, Array, int]:
-    """Return coef, b, a and the number of steps.
-
-    The rows of `data` are y, the weights where y is positive, and the others.
-    Without `sides` they are y, the weights and a start.
-    """
+    """Return coef, b, a and the number of steps. `costs` holds the weights of the loss."""
     K = _grams_by_lanes(grams)
     (k, groups, n), size = K.shape[:3], K.shape[1] * K.shape[2] * WIDTH
     box, rows = (
         lane_zeros(sides * 8 * size).reshape(sides, 8, size),
         lane_zeros((10 + k) * size).reshape(10 + k, size),
     )
-    places = _lay_out(slots, n, data, bias, box, rows)
+    places = _lay_out(slots, n, targets, costs, bias, box, rows)
     y, weights, a, nothing, misfit, resistance, change = (
         rows[0],
         rows[1],

@@ -1,7 +1,7 @@
 """One support vector machine a task, solved again and again from its last dual point."""
 
 from abc import ABC, abstractmethod
-from itertools import pairwise
+from itertools import accumulate, cycle, islice, pairwise
 
 import numpy as np
 
@@ -24,7 +24,7 @@ class Machines(ABC):
     def __init__(self, loss: Loss, a: Array | None) -> None:
         self.bias, members = loss.intercept, loss.tasks.design.members
         self.order = np.concatenate(members)
-        self.starts = np.cumsum([0, *map(len, members)])
+        self.starts = np.array([0, *accumulate(map(len, members))])
         if isinstance(loss, BoxedLoss):
             self.lower, self.upper, self.epsilon = (
                 loss.lower[self.order],
@@ -67,8 +67,9 @@ class KernelMachines(Machines):
             )
             kernels = [kernels[t % len(kernels)] + np.diag(ridge) for t, ridge in enumerate(ridges)]
         self.kernels = np.concatenate([K.ravel() for K in kernels])
-        self.work = float(np.sum(np.diff(self.starts) ** 3.0))
-        self.offsets = np.resize(np.cumsum([0, *(K.size for K in kernels[:-1])]), len(self.b))
+        self.work = sum(len(rows) ** 3 for rows in loss.tasks.design.members)
+        offsets = accumulate((K.size for K in kernels[:-1]), initial=0)
+        self.offsets = np.array([*islice(cycle(offsets), len(self.b))])
 
     def _improve(self, a: Array, r: Array, epsilon: float, rounds: int) -> Array:
         def improve(own: slice) -> Array:
@@ -78,7 +79,7 @@ class KernelMachines(Machines):
         return np.concatenate(in_spans(improve, len(self.b), self.work))
 
 
-class _StackedMachines(KernelMachines):
+class StackedMachines(KernelMachines):
     """For a small dense design a task, whose rows are already sorted by task: the whole step is one compiled call."""
 
     def __init__(self, loss: Loss, kernels: list[Array], a: Array | None) -> None:
@@ -87,11 +88,11 @@ class _StackedMachines(KernelMachines):
         self.arguments = *data, self.lower, self.upper, self.epsilon, self.bias, self.sorted_a, self.b
 
     def prox(self, V: Array, step: float) -> Array:
-        return _stacked_prox(V, step, *self.arguments)
+        return stacked_prox(V, step, *self.arguments)
 
 
 @kernel
-def _stacked_prox(
+def stacked_prox(
     V: Array,
     step: float,
     X: Array,
@@ -180,7 +181,7 @@ def linear_machines(loss: Loss, a: Array | None) -> Machines:
     )
     is_small = sum(len(rows) ** 3 for rows in design.members) + 10 * design.matrix.size < 4e7
     kind = (
-        _StackedMachines
+        StackedMachines
         if is_small and isinstance(design, StackedDesign) and not design.is_sparse
         else KernelMachines
     )

@@ -16,10 +16,12 @@ from mtlopt.fast.jit import kernel
 from mtlopt.fast.run import Run
 
 _RELAXATION = 1.6
+# An extrapolation that raises the residual by more than this factor is undone.
+TOLERATED_RISE = 1.001
 # While the residual falls by this factor an iteration, new steps are not worth their factorisation.
 _BRISK = 0.65
 # The extrapolation remembers as many steps as fit into this many numbers, within these limits.
-_MEMORY_BUDGET, _LEAST_MEMORY, _MOST_MEMORY = 100_000, 5, 20
+_MEMORY_BUDGET, _LEAST_MEMORY, MOST_MEMORY = 100_000, 5, 20
 
 
 class State(NamedTuple):
@@ -50,7 +52,7 @@ class Split(ABC):
 
 
 @kernel
-def _step(z: Array, x: Array, y: Array, steps: Array, result: Array, move: Array) -> float:
+def relax(z: Array, x: Array, y: Array, steps: Array, result: Array, move: Array) -> float:
     """Write z's successor, and its move in the metric of the steps; return that move's length."""
     square = 0.0
     for block in range(len(z)):
@@ -64,7 +66,7 @@ def _step(z: Array, x: Array, y: Array, steps: Array, result: Array, move: Array
 
 
 @kernel
-def _reflect(x: Array, z: Array) -> Array:
+def reflect(x: Array, z: Array) -> Array:
     reflected = np.empty(x.shape)
     for block in range(len(z)):
         for i in range(z.shape[1]):
@@ -73,11 +75,11 @@ def _reflect(x: Array, z: Array) -> Array:
 
 
 class _Iteration:
-    """The fixed-point iteration at fixed steps. An extrapolation that raises the residual is undone."""
+    """The fixed-point iteration at fixed steps."""
 
     def __init__(self, split: Split, start: State, steps: Array) -> None:
         self.split = split
-        memory = min(max(_MEMORY_BUDGET // max(start.point.size, 1), _LEAST_MEMORY), _MOST_MEMORY)
+        memory = min(max(_MEMORY_BUDGET // max(start.point.size, 1), _LEAST_MEMORY), MOST_MEMORY)
         self.anderson = Anderson(memory)
         self.move = np.empty(start.point.shape)
         self.restart(start, steps)
@@ -95,17 +97,16 @@ class _Iteration:
     def advance(self) -> bool:
         """Return whether the step was kept."""
         x = self.split.loss_prox(self.z)
-        reflected = _reflect(x, self.z)
+        reflected = reflect(x, self.z)
         y = self.split.penalty_prox(reflected)
         result = np.empty(x.shape)
-        residual = _step(self.z, x, y, self.steps, result, self.move)
-        if self.z is not self.fallback and not residual <= 1.001 * self.residual:
+        residual = relax(self.z, x, y, self.steps, result, self.move)
+        if self.z is not self.fallback and not residual <= TOLERATED_RISE * self.residual:
             self.forget()
             return False
         self.y, self.reflected, self.residual, self.fallback = y, reflected, residual, result
-        self.anderson.record(result.ravel(), self.move.ravel())
-        mixed = self.anderson.extrapolate()
-        self.z = result if mixed is None else mixed.reshape(result.shape)
+        mixed = self.anderson.extrapolate(result, self.move)
+        self.z = result if mixed is None else mixed
         return True
 
     @property

@@ -79,9 +79,9 @@ class _KinkedSumSplit(_SumSplit):
         self.problem, self.run, self.parts = problem, run, parts
         # A certificate's scaling has moved a off its bounds, and each free variable makes the machines slow.
         a, weights = run.certificate.dual["a"], problem.tasks.weights
-        reach = float((np.abs(a) / np.where(weights > 0, weights, 1.0)).max())
-        is_warm = reach > 0 and run.variables["W"].any()
-        self.machines = linear_machines(problem.loss_term, a * ((1.0 + 1e-9) / reach) if is_warm else None)
+        is_warm = run.variables["W"].any()
+        reach = float((np.abs(a) / np.where(weights > 0, weights, 1.0)).max()) if is_warm else 0.0
+        self.machines = linear_machines(problem.loss_term, a * ((1.0 + 1e-9) / reach) if reach > 0 else None)
 
     def use_steps(self, steps: Array) -> None:
         self.steps, self.total_step = steps, float(steps.sum())
@@ -100,8 +100,10 @@ def solve_sum(problem: LinearProblem, run: Run, parts: list[Part]) -> None:
     is_smooth = problem.loss in ("squared", "logistic")
     split = (_SmoothSumSplit if is_smooth else _KinkedSumSplit)(problem, run, parts)
     point = np.array([run.variables[part.name].ravel() for part in parts])
-    pull = np.tile(problem.tasks.design.correlate(run.certificate.dual["a"]).ravel(), (len(parts), 1))
-    douglas_rachford(split, run, State(point, pull * point.any()), np.array([part.step for part in parts]))
+    pull = np.zeros(point.shape)
+    if point.any():
+        pull[:] = problem.tasks.design.correlate(run.certificate.dual["a"]).ravel()
+    douglas_rachford(split, run, State(point, pull), np.array([part.step for part in parts]))
 
 
 def natural_step(problem: LinearProblem) -> float:
