@@ -18,13 +18,15 @@ class ColumnSweeper(ABC):
     """Extrapolates W and its residual together, since the residual is linear in W."""
 
     residual: Array
+    memory = 5
 
     def __init__(self, model: Quadratic, penalty: Regulariser, start: Estimate) -> None:
         self.penalty, self.W = penalty, start.W.copy()
         self.thresholds = penalty.form.dual_limit * penalty.norm.weights
         self.norm = NORM_CODES[penalty.name]
-        self.anderson = Anderson(memory=5)
-        self.mixed: Array | None = None
+        self.anderson = Anderson(self.memory)
+        # The last sweep's change of the residual. It is extrapolated only if another sweep follows.
+        self.move: Array | None = None
 
     @abstractmethod
     def _sweep(self) -> None: ...
@@ -37,19 +39,24 @@ class ColumnSweeper(ABC):
 
     def sweep(self, sweeps: int) -> Estimate:
         for _ in range(sweeps):
-            if (mixed := self.mixed) is not None:
+            mixed = None
+            if self.move is not None:
+                mixed = self.anderson.extrapolate(np.append(self.W, self.residual), self.move)
+            if mixed is not None:
                 W, residual = mixed[: self.W.size].reshape(self.W.shape), mixed[self.W.size :]
                 residual = residual.reshape(self.residual.shape)
                 if self._loss_change(residual) + self.penalty.cost(W) < self.penalty.cost(self.W):
                     self.W, self.residual[:] = W, residual
             before = self.residual.copy()
             self._sweep()
-            self.mixed = self.anderson.extrapolate(np.append(self.W, self.residual), self.residual - before)
+            self.move = self.residual - before
         return Estimate(self.W.copy(), self._correlation())
 
 
 class DenseSweeper(ColumnSweeper):
     """One dense design for all tasks. The residual is whitened, and T × n."""
+
+    memory = 3  # Dense sweeps are so quick that a longer one costs more than it saves.
 
     def __init__(self, model: Quadratic, penalty: Regulariser, start: Estimate) -> None:
         super().__init__(model, penalty, start)
