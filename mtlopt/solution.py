@@ -7,6 +7,14 @@ from typing import NamedTuple
 
 from mtlopt.arrays import Variables
 
+# Gaps are relative to the objective, but to no less than this share of the baseline.
+_BASELINE_SHARE = 1e-4
+
+
+def gap_scale(objective: float, baseline: float) -> float:
+    """Return what differences from `objective` are measured against."""
+    return max(abs(objective), _BASELINE_SHARE * abs(baseline))
+
 
 class ConvergenceWarning(UserWarning):
     """A solver stopped before it could prove its answer optimal."""

@@ -3,6 +3,7 @@
 import inspect
 import io
 import os
+import sys
 
 import numpy as np
 import pandas as pd
@@ -103,12 +104,31 @@ def test_explain_shows_a_source_and_a_model(name, capsys):
     assert main(["explain", name]) == 0
     shown = capsys.readouterr().out
     assert "cp.Problem(" in shown
-    assert any(paper in shown for paper in ("Liu 2009", "Chen 2010", "Jawanpuria 2011", "Han 2015"))
+    assert any(
+        paper in shown for paper in ("Chen 2009", "Liu 2009", "Chen 2010", "Jawanpuria 2011", "Han 2015")
+    )
+
+
+def test_explain_shows_no_other_model(capsys):
+    main(["explain", "l21"])
+    shown = capsys.readouterr().out
+    assert "cp.norm(W, 2, axis=1)" in shown
+    assert not any(word in shown for word in ("normNuc", '"inf"', "problem.tasks"))
+
+
+@pytest.mark.parametrize("name", CATALOGUE)
+def test_a_script_runs_without_mtlopt(name, capsys, monkeypatch):
+    assert main(["explain", name, "--script"]) == 0
+    script = capsys.readouterr().out
+    for module in [module for module in sys.modules if module.startswith("mtlopt")]:
+        monkeypatch.setitem(sys.modules, module, None)
+    exec(script, {"__name__": "__main__"})
+    assert 0 < abs(float(capsys.readouterr().out.split()[1])) < 1e3
 
 
 def test_explain_shows_the_live_source(capsys):
     main(["explain", "tat"])
-    assert inspect.getsource(tat.collapsed_model) in capsys.readouterr().out
+    assert inspect.getsource(tat.collapsed) in capsys.readouterr().out
 
 
 @pytest.mark.data

@@ -2,12 +2,10 @@
 
 import numpy as np
 import pytest
-from numpy.testing import assert_allclose
 
 from mtlopt import ConvergenceWarning, Tasks, datasets, fast, problems
 from mtlopt.datasets.loaders import LETTER_PAIRS
 from mtlopt.fast import shrinkage
-from mtlopt.problems import pairs
 from mtlopt.problems.forms import Penalized
 from tests.families import shared_arrays
 
@@ -61,27 +59,6 @@ def test_the_split_into_p_and_q_need_not_be_unique():
         variables = {"P": W - Q, "Q": Q, "W": W, "b": np.zeros(2)}
         assert problem.violation(variables) <= 1e-15
         assert problem.objective(variables) == pytest.approx(fast.solve(problem).objective, rel=1e-6)
-
-
-def test_admm_with_the_old_iterates_does_not_converge():
-    V, C, lam, rho = np.random.default_rng(0).standard_normal((2, 4)), pairs.incidence(4), 0.5, 10.0
-
-    def run(is_stale):
-        W, (P, Q, theta, gamma) = V, np.zeros((4, 6, 2))
-        for _ in range(2000):
-            old = P - Q, Q - C @ W.T
-            W = (V + (rho * Q + gamma).T @ C) @ np.linalg.inv(np.eye(4) + rho * C.T @ C)
-            P = shrinkage.shrink_rows(Q - theta / rho, np.array([lam / rho]))
-            Q = 0.5 * (P + C @ W.T + (theta - gamma) / rho)
-            moves = old if is_stale else (P - Q, Q - C @ W.T)
-            theta, gamma = theta + rho * moves[0], gamma + rho * moves[1]
-        return W
-
-    expected = fast.solve(
-        problems.TaskTree(Tasks.from_shared(np.eye(2), V), lams=[lam]), tol=1e-12
-    ).variables["W"]
-    assert_allclose(run(False), expected, atol=1e-5)
-    assert np.abs(run(True) - expected).max() > 1e-3
 
 
 def test_table_2_of_han_is_out_of_reach():

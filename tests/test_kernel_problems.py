@@ -235,3 +235,34 @@ def test_a_column_that_swamps_the_kernel_gets_no_false_proof(kind, offset):
 def test_kernels_do_not_overflow_on_integers():
     rows = np.array([[200, 100]], dtype=np.uint8)
     assert kernels.Linear()(rows, rows.tolist()).item() == 50_000
+
+
+def test_the_multipliers_of_the_min_max_model_are_the_kernel_weights():
+    problem = MKMTFL(TASKS, kernels=BANK, p=4, C=3.0)
+    solution, model = fast.solve(problem, tol=1e-10), reference.build(problem, form="min-max")
+    model.problem.solve(solver="CLARABEL")
+    gamma = problem.kernel_weights(solution)
+    assert_allclose(model.variables["gamma"].value, gamma, atol=2e-4)
+    assert_allclose(
+        model.variables["lam"].value[gamma > 0], problem.task_weights(solution)[gamma > 0], atol=2e-3
+    )
+
+
+class Laplacian(kernels.Kernel):
+    def between(self, X, Z):
+        return np.exp(-np.abs(X[..., :, None, :] - Z[..., None, :, :]).sum(axis=-1))
+
+
+@pytest.mark.parametrize("kind", [MKMTFL, MKMTSFL])
+@pytest.mark.parametrize("given", ["own kernel", "by row", "by observation"])
+def test_the_reference_takes_every_form_of_kernel(kind, given):
+    rows, Y = shared_arrays(n=6)
+    Y[0, 1] = np.nan
+    points = rows if given == "by row" else rows[np.nonzero(~np.isnan(Y))[0]]
+    bank = [Laplacian(features=[1, 2], normalise=True), kernels.Gaussian(0.3)]
+    bank = bank if given == "own kernel" else [kernel(points, points) for kernel in bank]
+    problem = kind(Tasks.from_shared(rows, Y), kernels=bank, intercept=True)
+    for form in reference.forms(problem):
+        solution = reference.solve(problem, form=form)
+        assert solution.objective == pytest.approx(fast.solve(problem).objective, rel=2e-6)
+        assert solution.objective == pytest.approx(problem.objective(solution.variables), rel=1e-9)

@@ -56,6 +56,18 @@ def test_the_halves_do_not_import_each_other(part, forbidden):
     assert [name for name in names if name.startswith(forbidden)] == []
 
 
+def test_the_cvxpy_models_use_nothing_that_the_package_computes():
+    folder = PACKAGE / "reference"
+    models = [path for path in folder.glob("*.py") if path.stem not in ("__init__", "adapter")]
+    own = {name.rpartition(".")[0] for path in models for name in imports(path) if name.startswith("mtlopt")}
+    assert own == {"mtlopt.reference.kernel_features"}
+    running = [
+        name for path in folder.glob("running/*.py") for name in imports(path) if name.startswith("mtlopt")
+    ]
+    allowed = ("mtlopt.reference.", "mtlopt.arrays.", "mtlopt.memory", "mtlopt.solution.")
+    assert [name for name in running if not name.startswith(allowed) or "adapter" in name] == []
+
+
 def test_a_second_process_compiles_nothing_and_needs_no_cvxpy():
     run(SOLVE_ALL + "solve_all()")
     watched = """

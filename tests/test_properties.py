@@ -11,6 +11,7 @@ from mtlopt import Tasks, fast, kernels, problems
 from mtlopt.fast import shrinkage
 from mtlopt.problems.forms import Constrained
 from mtlopt.problems.matrix_norms import NORMS
+from mtlopt.validate.instance import problem_from
 from mtlopt.validate.timing import timed
 from tests.families import LINEAR, each_family, row_arrays
 from validation.sweep.families import FAMILIES, draw
@@ -65,7 +66,7 @@ def test_the_units_of_x_do_not_matter(norm, loss, seed, power):
 @quick
 @given(seed=seeds, noise=st.sampled_from([1e-6, 1e-2, 1.0, 1e3]))
 def test_no_dual_point_proves_more_than_a_feasible_objective(family, seed, noise):
-    problem, rng = draw(family, seed)[0], np.random.default_rng(seed)
+    problem, rng = problem_from(draw(family, seed)[0]), np.random.default_rng(seed)
     solution, _ = timed(fast.solve, problem, max_iter=500)
     dual = {
         name: z + noise * (np.abs(z).max(initial=0) or 1) * rng.standard_normal(z.shape)

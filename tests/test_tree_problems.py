@@ -2,19 +2,16 @@
 
 import itertools
 
-import cvxpy as cp
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy.optimize import isotonic_regression
 
 from mtlopt import Tasks, datasets, fast, reference
+from mtlopt.fast.papers.han2015_admm import admm_iterates
 from mtlopt.fast.tat_prox import free_admm
 from mtlopt.problems import TaskTree, TreeGuided, TreeSequence, pairs
 from mtlopt.problems.tat_prox import TreeProx
-from mtlopt.reference.losses import intercepts, linear_loss
-from mtlopt.reference.tat import spread
-from mtlopt.reference.tat_prox import sequence_constraints
 from tests.families import shared_arrays
 
 TASKS = Tasks.from_shared(*shared_arrays(T=4))
@@ -24,14 +21,12 @@ TASKS = Tasks.from_shared(*shared_arrays(T=4))
 def test_no_pattern_of_signs_beats_the_collapsed_model(d, H, loss):
     tasks = datasets.make_joint_sparse(3, 12, d, d, classify=loss == "logistic")[0]
     problem = TaskTree(tasks, lams=0.4 * 1.5 ** np.arange(H), loss=loss)
-    layers, signs = [cp.Variable((d, 3)) for _ in range(H)], [cp.Parameter((3, d)) for _ in range(H - 1)]
-    penalty = sum(lam * spread(layer) for lam, layer in zip(problem.lams, layers, strict=True))
-    objective = linear_loss(problem, sum(layers), intercepts(problem)) + penalty
-    full, optima = cp.Problem(cp.Minimize(objective), sequence_constraints(layers, signs)), []
-    for pattern in itertools.product((1, -1), repeat=6):
-        for sign, values in zip(signs, np.reshape(pattern, (H - 1, 3, d)), strict=True):
+    full, optima = reference.build(problem, form="layers"), []
+    for pattern in full.cases:
+        for sign, values in pattern.items():
             sign.value = values
-        optima.append(full.solve(solver="CLARABEL"))
+        optima.append(full.problem.solve(solver="CLARABEL"))
+    assert len(optima) == 64
     assert min(optima) == pytest.approx(reference.solve(problem).objective, rel=1e-6)
     assert max(optima) > 1.01 * min(optima)
 
@@ -117,3 +112,22 @@ def test_centred_wide_data_leave_no_direction_of_rounding():
     X, Y = shared_arrays(n=20, d=100, T=5)
     solution = fast.solve(TaskTree(Tasks.from_shared(X - X.mean(axis=0), Y), lams=[0.1]))
     assert np.abs(solution.variables["W"]).max() < 10
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_algorithm_2_converges_as_printed(seed):
+    rng = np.random.default_rng(seed)
+    problem = TreeProx(rng.standard_normal((1, *rng.integers(2, 7, 2))), lams=[10 ** rng.uniform(-1.5, 0)])
+    solution = fast.solve(problem, tol=1e-5, method="algorithm-2")
+    assert solution.objective == pytest.approx(reference.solve(problem).objective, rel=1e-5)
+
+
+def test_each_step_of_algorithm_2_reads_the_old_iterates():
+    V, C, rho = np.random.default_rng(0).standard_normal((2, 3, 4)), pairs.incidence(4), 0.1
+    old, new = itertools.islice(admm_iterates(V, np.array([0.01, 0.02]), rho), 5, 7)
+    apart = C @ old.W.mT
+    assert_allclose(new.W - V, (rho * (old.Q - C @ new.W.mT) + old.Gamma).mT @ C, atol=1e-12)
+    U = 0.5 * (old.P + apart + (old.Theta - old.Gamma) / rho)
+    assert_allclose(new.Q.reshape(2, -1).T, fast.solve(TreeSequence(U.reshape(2, -1).T)).variables["q"])
+    assert_allclose(new.Theta, old.Theta + rho * (old.P - old.Q))
+    assert_allclose(new.Gamma, old.Gamma + rho * (old.Q - apart))

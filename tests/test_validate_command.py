@@ -4,8 +4,11 @@ import json
 import subprocess
 import sys
 
+import cvxpy as cp
+import numpy as np
 import pytest
 
+from mtlopt import kernels, problems
 from mtlopt.commands.main import run
 from mtlopt.validate import runner
 from mtlopt.validate.catalogue import CATALOGUE
@@ -43,6 +46,54 @@ def test_table_and_json(on_file, tmp_path):
         assert result["speedup"] == pytest.approx(result["seconds_reference"] / result["seconds_fast"])
 
 
+def test_rows_read_plainly_at_80_columns(capsys):
+    assert main(["--problem", "tat", "--only", "squared/ragged"]) == 0
+    shown = capsys.readouterr().out
+    assert max(map(len, shown.splitlines())) <= 80
+    tuned, study = " ".join(shown.split()).split("for study")
+    for fact in ("collapsed model", "minimise L + ", "13 tasks", ", cvxpy ", "fused pairs", "CLARABEL alone"):
+        assert fact in tuned
+    assert "[gist]" not in tuned
+    assert all(fact in study for fact in ("[gist]", "held to", "over the conic solver's own time"))
+
+
+def test_clarabel_gets_one_thread(on_file, monkeypatch):
+    threads, solve = set(), cp.Problem.solve
+    monkeypatch.setattr(
+        cp.Problem,
+        "solve",
+        lambda self, **options: threads.add(options["max_threads"]) or solve(self, **options),
+    )
+    assert main(on_file) == 0
+    assert threads == {1}
+
+
+@pytest.mark.parametrize(
+    ("kind", "name", "chosen"),
+    [
+        (problems.NormPenalized, "lam", "l21 penalized/squared/shared"),
+        (problems.NormConstrained, "radius", "l1 constrained/hinge/ragged"),
+        (problems.SparseLowRank, "gamma", "sparse-lowrank squared/shared"),
+        (problems.SparseLowRank, "tau", "sparse-lowrank squared/shared"),
+        (problems.MKMTFL, "C", "mk-mtfl p=inf"),
+        (problems.MKMTFL, "p", "mk-mtfl p=3/squared"),
+        (problems.MKMTSFL, "q", "mk-mtsfl q=1.01"),
+        (problems.RhoStep, "q", "rho q=1.01"),
+        (problems.TaskTree, "lams", "tat squared/wide"),
+        (problems.TreeGuided, "lam", "tree-guided squared/wide"),
+        (kernels.Gaussian, "gamma", "svm hinge/ragged"),
+    ],
+)
+def test_a_constructor_that_misreads_an_argument_by_a_tenth(kind, name, chosen, monkeypatch):
+    right = kind.__init__
+
+    def wrong(self, *arguments, **keywords):
+        right(self, *arguments, **keywords | {name: np.multiply(1.1, keywords[name])})
+
+    monkeypatch.setattr(kind, "__init__", wrong)
+    assert main(["--problem", chosen.split()[0], "--only", chosen.split()[1]]) == 1
+
+
 def test_list_names_every_problem(capsys):
     assert main(["--list"]) == 0
     names = [line.split(":")[0] for line in capsys.readouterr().out.splitlines() if not line.startswith(" ")]
@@ -65,7 +116,7 @@ def test_a_slow_method_shows_its_looser_accuracy(on_file, capsys):
             "objective: differs by",
         ),
         ("quitter", "__import__('sys').exit(0)", 1, "raised SystemExit"),
-        ("broken", "1 / 0", 1, "raised ZeroDivisionError"),
+        ("broken", "1 / 0", 1, 'broken.py", line 2, in solve'),
     ],
 )
 def test_candidate(on_file, tmp_path, capsys, name, body, status, shown):

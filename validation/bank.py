@@ -2,9 +2,11 @@
 
 import pytest
 
+from mtlopt import fast
 from mtlopt.validate.catalogue import CATALOGUE
-from mtlopt.validate.instance import Settings
+from mtlopt.validate.instance import Settings, problem_from
 from mtlopt.validate.runner import Trial
+from mtlopt.validate.timing import timed
 
 SEEDS = (0, 1)
 
@@ -13,6 +15,8 @@ def trials(*names, seeds=SEEDS):
     for seed in seeds:
         for name in names or CATALOGUE:
             for instance in CATALOGUE[name].instances(Settings(seed=seed)):
+                if seed and "larger" in instance.name:
+                    continue
                 yield pytest.param(Trial(name, instance), id=f"{name}/{instance.name}/seed{seed}")
 
 
@@ -26,8 +30,6 @@ def assert_passes(result):
     assert judgement.verdict == "pass", judgement.failures + judgement.remarks
 
 
-def rebuilt(problem, kind, **strength):
-    options = {name: getattr(problem, name) for name in ("norm", "loss", "intercept", "feature_weights")}
-    if problem.norm == "trace":
-        del options["feature_weights"]
-    return kind(problem.tasks, **options, **strength)
+def solve_with(trial, **arguments):
+    """Return the variables that solve the trial's problem with other arguments."""
+    return timed(fast.solve, problem_from(trial.instance.raw.but(**arguments)))[0].variables

@@ -13,9 +13,13 @@ SHOWCASES = [
 
 @pytest.mark.parametrize("trial", list(trials()))
 def test_tuned_solver(trial):
-    assert_passes(trial.check())
+    result = trial.check()
+    assert_passes(result)
+    assert result.judgement.solution_error <= result.judgement.solution_tolerance == 5e-4
 
 
 @pytest.mark.parametrize(("trial", "method"), SHOWCASES)
 def test_method_of_a_paper(trial, method):
-    assert_passes(trial.check(method))
+    result = trial.check(method)
+    assert_passes(result)
+    assert result.judgement.solution_error is not None

@@ -4,22 +4,36 @@ import numpy as np
 import pytest
 
 from mtlopt import fast
-from mtlopt.problems import NormConstrained
 from mtlopt.validate.banks.norms import richness
 from mtlopt.validate.banks.trees import distinct_tasks
-from validation.bank import rebuilt, trials
+from mtlopt.validate.instance import problem_from
+from validation.bank import trials
 
 
 @pytest.mark.parametrize("trial", list(trials("l21", "l1inf", "l1", "trace")))
 def test_norm_solutions_are_neither_zero_nor_dense(trial):
-    problem = trial.instance.build()
-    solution = fast.solve(problem)
-    assert 0 < richness(problem.norm, solution.variables["W"]) < 1
-    if isinstance(problem, NormConstrained):
-        assert (
-            fast.solve(rebuilt(problem, NormConstrained, radius=2 * problem.radius)).objective
-            < solution.lower_bound
-        )
+    raw, solution = trial.instance.raw, fast.solve(trial.instance.build())
+    share = richness(raw.arguments["norm"], solution.variables["W"])
+    assert share > 0.5 if trial.instance.name.endswith(("weak-penalty", "correlated")) else 0 < share < 1
+    if raw.kind == "NormConstrained":
+        wider = problem_from(raw.but(radius=2 * raw.arguments["radius"]))
+        assert fast.solve(wider).objective < solution.lower_bound
+
+
+@pytest.mark.parametrize(
+    ("family", "names"),
+    [
+        *((norm, ("lam",)) for norm in ("l21", "l1inf", "l1", "trace", "tree-guided", "prox")),
+        ("sparse-lowrank", ("gamma", "tau")),
+        *((name, ("C",)) for name in ("mk-mtfl", "mk-mtsfl", "svm")),
+        *((name, ("lams",)) for name in ("tat", "tat-prox")),
+    ],
+)
+def test_each_strength_spans_orders_of_magnitude(family, names):
+    given = [param.values[0].instance.raw.arguments for param in trials(family, seeds=[0])]
+    for name in names:
+        values = [np.ravel(arguments[name])[0] for arguments in given if name in arguments]
+        assert max(values) >= 100 * min(values)
 
 
 @pytest.mark.parametrize("trial", list(trials("prox", "tree-qp", "tat-prox", "rho")))
@@ -40,15 +54,11 @@ def test_both_parts_are_in_use(trial):
 
 
 @pytest.mark.parametrize("trial", list(trials("tat")))
-def test_tasks_are_not_all_fused(trial):
-    assert distinct_tasks(fast.solve(trial.instance.build())) > 1
-
-
-def test_some_tasks_fuse_exactly():
-    problems = [param.values[0].instance.build() for param in trials("tat")]
-    assert (
-        np.mean([distinct_tasks(fast.solve(problem)) < problem.tasks.n_tasks for problem in problems]) >= 0.5
-    )
+def test_some_tasks_fuse_and_the_clusters_stay_far_apart(trial):
+    solution = fast.solve(trial.instance.build())
+    W = solution.variables["W"]
+    assert 1 < distinct_tasks(solution) < W.shape[1]
+    assert np.linalg.norm(W - W.mean(axis=1, keepdims=True)) > 0.2 * np.linalg.norm(W)
 
 
 @pytest.mark.parametrize("trial", list(trials("tree-guided")))

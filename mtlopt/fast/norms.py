@@ -19,7 +19,10 @@ def _auto(problem: NormProblem, run: Run, start: Variables | None) -> None:
             solve_sum(problem, run, [Part("W", regulariser.prox, natural_step(problem))])
         return
     point = starting_point(problem, run, start)
-    (solve_hinge if problem.loss == "hinge" else solve_smooth)(problem, run, point)
+    # Newton's and the secant method can close the gap while W is still off by 1e-3. One more step mends that.
+    is_linear = problem.loss == "squared" and isinstance(problem, NormPenalized)
+    with run.aiming_at(1.0 if is_linear or start is not None else 0.05):
+        (solve_hinge if problem.loss == "hinge" else solve_smooth)(problem, run, point)
 
 
 def methods(problem: NormProblem) -> Methods:

@@ -2,7 +2,8 @@
 
 import math
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any, TypeAlias
 
@@ -27,6 +28,8 @@ class Run:
         self.history: list[Checkpoint] = []
         # What the solves along one path keep for each other; None for a lone solve.
         self.carried: dict[str, Any] | None = None
+        # If this is a list, the papers' gradient methods put their start and every iterate into it.
+        self.iterates: list[Variables] | None = None
 
     def offer(self, variables: Variables, objective: float | None = None) -> float:
         """Keep a feasible point if it is the best so far, and return its objective.
@@ -62,6 +65,16 @@ class Run:
             zeros = {name: np.zeros(shape) for name, shape in self.problem.dual_shapes.items()}
             self.certificate = Certificate(0.0, zeros)
             self._update_gap()
+
+    @contextmanager
+    def aiming_at(self, share: float) -> Iterator[None]:
+        """Iterate to this share of `tol`, where that costs little and fixes the coefficients much better."""
+        asked = self.tol
+        self.tol = min(asked, max(share * asked, 1e-9))
+        try:
+            yield
+        finally:
+            self.tol = asked
 
     def delegate(self, problem: Problem) -> "Run":
         """Return a run under the same limits, for a problem with the same objective in other variables."""

@@ -7,6 +7,7 @@ from importlib import import_module
 from typing import Any
 
 from mtlopt import checks
+from mtlopt.arrays import Variables
 from mtlopt.fast.run import Method, Methods, Run
 from mtlopt.problems.base import Problem, require_problem
 from mtlopt.solution import ConvergenceWarning, Solution
@@ -63,8 +64,12 @@ def solve_carrying(
     time_limit: float | None = None,
     start: Solution | Mapping[str, Any] | None = None,
     options: Mapping[str, float] | None = None,
+    iterates: list[Variables] | None = None,
 ) -> Solution:
-    """`solve`, with a place for what solves of the same problem at other strengths can use again."""
+    """`solve`, with a place for what solves of the same problem at other strengths can use again.
+
+    A paper's gradient method puts its start and every iterate into `iterates`.
+    """
     available = _methods(problem)
     chosen = available[checks.choice("method", method, available, " for this problem")]
     tol = checks.positive_number("tol", tol)
@@ -75,7 +80,7 @@ def solve_carrying(
     variables = None if given is None else checks.named_arrays("start", given, problem.shapes)
 
     run = Run(problem, tol, max_iter, time_limit)
-    run.carried = carried
+    run.carried, run.iterates = carried, iterates
     if isinstance(start, Solution) and start.dual and _shapes(start.dual) == problem.dual_shapes:
         run.offer_dual(checks.named_arrays("start.dual", start.dual, problem.dual_shapes))
     with_serial_blas(lambda: chosen.iterate(problem, run, variables, **settings))

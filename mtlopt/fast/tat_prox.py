@@ -1,9 +1,13 @@
-"""Algorithm 2 of Han 2015: ADMM for the proximal problem (6), scaled to τ = 1."""
+"""The proximal problem (6) of Han 2015 with τ = 1, by the usual ADMM: each step reads the newest iterates.
+
+The paper's Algorithm 2, whose steps all read the old ones, is `papers/han2015_admm.py`.
+"""
 
 import numpy as np
 
 from mtlopt.arrays import Array, Variables
 from mtlopt.fast.jit import kernel
+from mtlopt.fast.papers import han2015_admm
 from mtlopt.fast.run import Method, Methods, Run
 from mtlopt.fast.shrinkage import shrink_rows
 from mtlopt.fast.tree_sequence import order_rows
@@ -68,7 +72,6 @@ def _admm_steps(
                 for f in range(d):
                     q = ordered[e * d + f, h]
                     square += (P[h, e, f] - q) ** 2 + (q - apart[h, e, f]) ** 2 + (q - Q[h, e, f]) ** 2
-                    # The paper prints the old iterates in these updates.
                     theta[h, e, f] += P[h, e, f] - q
                     gamma[h, e, f] += q - apart[h, e, f]
                     Q[h, e, f] = q
@@ -90,7 +93,7 @@ class Admm:
     ) -> int:
         """With `signs`, (H − 1) × pairs × d, the problem is convex. Returns `most_steps` unless it has settled."""
         by_task, n_entries = V.transpose(0, 2, 1).copy(), self.state[0, 0].size
-        fixed = np.empty((n_entries, 0)) if signs is None else signs.reshape(-1, n_entries).T.copy()
+        fixed = np.empty((n_entries, 0)) if signs is None else signs.reshape(len(signs), n_entries).T.copy()
         W = np.empty(by_task.shape)
         steps = _admm_steps(by_task, lams.copy(), fixed, self.rho, W, self.state, accuracy, most_steps)
         self.layers = W.transpose(0, 2, 1)
@@ -107,7 +110,7 @@ class Admm:
 
 
 def free_admm(V: Array, lams: Array) -> Admm:
-    """Run the paper's algorithm, which picks the signs anew at every step."""
+    """Pick the signs anew at every step, as the paper does."""
     admm = Admm(V, rho=4.0 / V.shape[2])
     admm.settle(V, lams, 1e-9 * float(np.linalg.norm(V)), _FREE_STEPS)
     return admm
@@ -140,4 +143,9 @@ def _pair_fit(problem: PairFit, run: Run, start: Variables | None) -> None:
 
 
 def methods(problem: TreeProx | PairFit) -> Methods:
-    return {"auto": Method(_tree_prox if isinstance(problem, TreeProx) else _pair_fit, 1_000_000)}
+    if isinstance(problem, PairFit):
+        return {"auto": Method(_pair_fit)}
+    available = {"auto": Method(_tree_prox, 1_000_000)}
+    if len(problem.patterns) == 1:  # Otherwise its multipliers prove nothing about the other cones.
+        available["algorithm-2"] = Method(han2015_admm.algorithm_2)
+    return available

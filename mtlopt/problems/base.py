@@ -4,17 +4,14 @@ import copy
 import math
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
-from typing import Any, ClassVar, NamedTuple, Self, TypeAlias
+from typing import Any, ClassVar, Self, TypeAlias
 
 import numpy as np
 
 from mtlopt.arrays import Array, Variables
+from mtlopt.solution import gap_scale
 
 Shapes: TypeAlias = dict[str, tuple[int, ...]]
-
-FEASIBILITY_TOLERANCE = 1e-6
-# Gaps are relative to the objective, but to no less than this share of the baseline.
-BASELINE_SHARE = 1e-4
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,26 +22,10 @@ class Certificate:
     dual: Variables
 
 
-class Comparison(NamedTuple):
-    """How far apart two answers are, in a quantity that all minimisers share.
-
-    A point whose objective is ε above the optimum lies within √(2ε / modulus) of the minimisers.
-    """
-
-    quantity: str
-    distance: float
-    size: float
-    modulus: float
-
-    @classmethod
-    def of(cls, quantity: str, first: Array, second: Array, modulus: float) -> "Comparison":
-        return cls(quantity, float(np.linalg.norm(first - second)), float(np.linalg.norm(second)), modulus)
-
-
 class Problem(ABC):
     """A minimisation problem that can judge any answer to itself."""
 
-    # The file that holds this problem's solvers, under both `reference` and `fast`.
+    # The file that holds this problem's solvers, under `fast`.
     family: ClassVar[str]
 
     def __setattr__(self, name: str, value: Any) -> None:
@@ -80,10 +61,6 @@ class Problem(ABC):
     def certify(self, dual: Variables) -> Certificate:
         """Make any dual point feasible, and return it with the lower bound that it proves."""
 
-    @abstractmethod
-    def compare(self, first: Variables, second: Variables) -> Comparison | None:
-        """Compare two near-optimal answers in what is unique; None where only the objective is."""
-
     @property
     def model_size(self) -> int:
         """Roughly the non-zeros that a conic solver would have to factorise."""
@@ -101,7 +78,7 @@ class Problem(ABC):
 
     def scale(self, objective: float) -> float:
         """Return what differences from `objective` are measured against."""
-        return max(abs(objective), BASELINE_SHARE * abs(self.baseline))
+        return gap_scale(objective, self.baseline)
 
     def gap(self, objective: float, lower_bound: float) -> float:
         """Return the relative duality gap. A bound above the objective by more than rounding is no proof."""

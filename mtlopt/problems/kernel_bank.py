@@ -21,6 +21,7 @@ class KernelBank(ABC):
 
     layout: Design
     size: int
+    kernels: list[Any]
 
     @abstractmethod
     def grams(self, j: int, points: Indices) -> Array:
@@ -125,16 +126,16 @@ class _ObjectBank(KernelBank):
 
 class _MatrixBank(KernelBank):
     def __init__(self, tasks: Tasks, kernels: Any) -> None:
-        self.matrices = [checks.finite_array(f"kernels[{j}]", K) for j, K in enumerate(kernels)]
+        self.kernels = [checks.finite_array(f"kernels[{j}]", K) for j, K in enumerate(kernels)]
         self.size, N, n = len(kernels), tasks.n_observations, tasks.design.matrix.shape[0]
-        is_by_row = isinstance(tasks.design, SharedDesign) and n != N and self.matrices[0].shape == (n, n)
+        is_by_row = isinstance(tasks.design, SharedDesign) and n != N and self.kernels[0].shape == (n, n)
         # `sources` gives each point's row in the caller's matrices.
         self.layout = (
             tasks.design if is_by_row else stack_by_task(np.zeros((N, 1)), tasks.task, tasks.n_tasks)
         )
         self.sources = np.arange(n) if is_by_row else np.argsort(self.layout.row)
         order = len(self.sources)
-        for j, K in enumerate(self.matrices):
+        for j, K in enumerate(self.kernels):
             if K.shape != (order, order):
                 expected = (
                     f"kernels must have shape ({self.size}, {order}, {order}), a square matrix a kernel"
@@ -144,7 +145,7 @@ class _MatrixBank(KernelBank):
 
     def grams(self, j: int, points: Indices) -> Array:
         rows = self.sources[points]
-        return self.matrices[j][rows[:, :, None], rows[:, None, :]]
+        return self.kernels[j][rows[:, :, None], rows[:, None, :]]
 
     def across(self, X: Array, j: int, rows: Indices, points: Indices) -> Array:
         return X[j][np.ix_(rows, self.sources[points])]

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 
 from mtlopt import checks
 from mtlopt.arrays import TINY, Array, Variables, row_products
-from mtlopt.problems.base import Certificate, Comparison, Problem, Shapes
+from mtlopt.problems.base import Certificate, Problem, Shapes
 from mtlopt.problems.expansions import expansion_values
 from mtlopt.problems.forms import Squared
 from mtlopt.problems.kernel_bank import kernel_bank
@@ -64,6 +64,11 @@ class KernelProblem(Problem):
         self.intercept = checks.flag("intercept", intercept)
         self.bank = kernel_bank(tasks, kernels)
         self.loss_term = self._loss(self.C)
+
+    @property
+    def kernels(self) -> list[Any]:
+        """The kernel objects or Gram matrices that the problem was given."""
+        return self.bank.kernels
 
     def _loss(self, C: float) -> Loss:
         return make_loss(
@@ -119,16 +124,6 @@ class KernelProblem(Problem):
 
     def certify(self, dual: Variables) -> Certificate:
         return self.explicit.certify(dual)
-
-    def compare(self, first: Variables, second: Variables) -> Comparison:
-        one, other = self.as_linear(first), self.as_linear(second)
-        if self.loss != "squared":
-            sizes = [np.array([self.explicit.norm_of(answer["W"])]) for answer in (one, other)]
-            return Comparison.of("R", sizes[0], sizes[1], 1.0)
-        roots = np.sqrt(self.explicit.tasks.weights)
-        return Comparison.of(
-            "fitted values", roots * self.explicit.fitted(one), roots * self.explicit.fitted(other), 1.0
-        )
 
     def _checked(self, solution: Solution | Variables) -> Variables:
         return checks.named_arrays(

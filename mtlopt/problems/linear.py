@@ -9,7 +9,7 @@ import numpy as np
 
 from mtlopt import checks, memory
 from mtlopt.arrays import Array, Variables
-from mtlopt.problems.base import Certificate, Comparison, Problem, Shapes
+from mtlopt.problems.base import Certificate, Problem, Shapes
 from mtlopt.problems.losses import make_loss
 from mtlopt.tasks import Tasks, require_tasks
 
@@ -81,31 +81,3 @@ class LinearProblem(Problem):
 
     def violation(self, variables: Variables) -> float:
         return 0.0 if self.intercept else float(np.abs(variables["b"]).max())
-
-    def compare(self, first: Variables, second: Variables) -> Comparison | None:
-        one, other = self.fitted(first), self.fitted(second)
-        # The optimum's fitted values lie near both answers; a margin of 1 covers them.
-        curvature = self.loss_term.least_curvature(np.maximum(np.abs(one), np.abs(other)) + 1.0)
-        if curvature is None:
-            return None
-        modulus = self._strong_convexity(curvature)
-        if modulus > 0:
-            return Comparison.of("W", first["W"], second["W"], modulus)
-        return Comparison.of("fitted values", np.sqrt(curvature) * one, np.sqrt(curvature) * other, 1.0)
-
-    def _strong_convexity(self, curvature: Array) -> float:
-        """Return the loss's least curvature in W, or 0 if some task's design is (nearly) rank deficient."""
-        design, least = self.tasks.design, np.inf
-        for t in range(self.tasks.n_tasks):
-            members = np.flatnonzero((design.task == t) & (curvature > 0))
-            if len(members) < self.tasks.n_features + self.intercept:
-                return 0.0
-            X, h = design.matrix[design.row[members]], curvature[members]
-            X = X.toarray() if design.is_sparse else X
-            if self.intercept:
-                X = X - h @ X / h.sum()
-            spectrum = np.linalg.eigvalsh((X.T * h) @ X)
-            if spectrum[0] <= 1e-8 * spectrum[-1]:
-                return 0.0
-            least = min(least, spectrum[0])
-        return float(least)

@@ -44,10 +44,6 @@ class Loss(ABC):
     @abstractmethod
     def dual_value(self, a: Array) -> float: ...
 
-    def least_curvature(self, largest_fitted: Array) -> Array | None:
-        """Bound s_i ℓ″ from below for |f_i| ≤ largest_fitted_i; None if the loss is not strictly convex."""
-        return None
-
     @cached_property
     def baseline(self) -> float:
         return self.value(self.null_intercept()[self.tasks.task])
@@ -85,9 +81,6 @@ class SquaredLoss(Loss):
         # Centring y changes nothing when a sums to zero, and keeps a large offset from swamping the sum.
         y = self.y - self._mean(self.y)[self.tasks.task] if self.intercept else self.y
         return float(a @ (y - 0.5 * _per_weight(a, self.weights)))
-
-    def least_curvature(self, largest_fitted: Array) -> Array:
-        return self.weights
 
 
 class BoxedLoss(Loss):
@@ -143,9 +136,6 @@ class LogisticLoss(MarginLoss):
     def dual_value(self, a: Array) -> float:
         share = np.minimum(_per_weight(self.y * a, self.weights), 1.0)
         return float(self.weights @ (entr(share) + entr(1.0 - share)))
-
-    def least_curvature(self, largest_fitted: Array) -> Array:
-        return self.weights * expit(largest_fitted) * expit(-largest_fitted)
 
 
 class HingeLoss(MarginLoss):

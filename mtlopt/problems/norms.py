@@ -3,12 +3,11 @@
 from dataclasses import replace
 from typing import Self
 
-import numpy as np
 from numpy.typing import ArrayLike
 
 from mtlopt import checks
 from mtlopt.arrays import Variables
-from mtlopt.problems.base import Comparison, semidefinite_size
+from mtlopt.problems.base import semidefinite_size
 from mtlopt.problems.forms import Constrained, Form, Penalized, Squared
 from mtlopt.problems.linear import LinearCertificate, LinearProblem
 from mtlopt.problems.matrix_norms import matrix_norm
@@ -115,11 +114,6 @@ class NormSquared(NormProblem):
     ) -> None:
         self.lam = checks.positive_number("lam", lam)
         super().__init__(tasks, Squared(self.lam), norm, loss, intercept, feature_weights)
-
-    def compare(self, first: Variables, second: Variables) -> Comparison:
-        # Whatever the loss, the objective is strongly convex in the number ‖W‖.
-        one, other = (np.array([self.norm_of(answer["W"])]) for answer in (first, second))
-        return super().compare(first, second) or Comparison.of("norm of W", one, other, self.lam)
 
 
 def lam_max(

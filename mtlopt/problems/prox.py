@@ -5,7 +5,7 @@ from numpy.typing import ArrayLike
 
 from mtlopt import checks
 from mtlopt.arrays import Variables
-from mtlopt.problems.base import Certificate, Comparison, Problem, Shapes, semidefinite_size
+from mtlopt.problems.base import Certificate, Problem, Shapes, semidefinite_size
 from mtlopt.problems.forms import Form, Penalized
 from mtlopt.problems.matrix_norms import L21, MatrixNorm, matrix_norm
 
@@ -31,6 +31,7 @@ class NormProx(Problem):
         self.V = checks.finite_array("V", V, ndim=2)
         self.norm, self.form = norm, form
         self.norm_of = self._norm(feature_weights)
+        self.feature_weights = feature_weights
         self.is_euclidean = curvature is None
         if not (self.is_euclidean or (isinstance(form, Penalized) and norm != "trace")):
             raise ValueError("curvature goes with a penalised row norm only")
@@ -67,9 +68,6 @@ class NormProx(Problem):
         bound = np.vdot(G, self.V - 0.5 * G / self.curvature) - self.form.conjugate(self.norm_of.dual(G))
         return Certificate(float(bound), {"G": G})
 
-    def compare(self, first: Variables, second: Variables) -> Comparison:
-        return Comparison.of("W", first["W"], second["W"], float(self.curvature.min()))
-
 
 class ConeProjection(Problem):
     """Minimise ½ ‖W − U‖² + ½ ‖t − v‖² subject to ‖W^j‖₂ ≤ t_j: the projection in aMTFL1 (Liu 2009, (19))."""
@@ -104,7 +102,3 @@ class ConeProjection(Problem):
         s = np.minimum(dual["s"], -L21.rows(G))  # The multipliers lie in the polar cone.
         bound = s @ (self.v - 0.5 * s) + np.vdot(G, self.U - 0.5 * G)
         return Certificate(float(bound), {"s": s, "G": G})
-
-    def compare(self, first: Variables, second: Variables) -> Comparison:
-        one, other = (np.column_stack([answer["t"], answer["W"]]) for answer in (first, second))
-        return Comparison.of("t and W", one, other, 1.0)

@@ -2,16 +2,15 @@
 
 import math
 from collections.abc import Sequence
-from functools import cached_property
 from typing import Self
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.special import logsumexp, xlogy
+from scipy.special import xlogy
 
 from mtlopt import checks
 from mtlopt.arrays import Array, Variables
-from mtlopt.problems.base import Certificate, Comparison, Problem, Shapes
+from mtlopt.problems.base import Certificate, Problem, Shapes
 from mtlopt.problems.kernel_models import conjugate_exponent, exponent_between, p_norms
 
 
@@ -19,6 +18,8 @@ class RhoStep(Problem):
     """Minimise Σ_j ρ_j (log ρ_j + c_j) over ρ ≥ 0 with ‖ρ‖_q̄ ≤ 1, where q̄ = q / (2 − q) and 1 ≤ q ≤ 2."""
 
     family = "rho"
+    # The eigenvalues that `from_spectra` was given.
+    spectra: list[Array]
 
     def __init__(self, c: ArrayLike, q: float) -> None:
         self.c = checks.finite_array("c", c, ndim=1)
@@ -31,13 +32,9 @@ class RhoStep(Problem):
     def from_spectra(cls, spectra: Sequence[ArrayLike], q: float) -> Self:
         """Take the eigenvalues π_j of each kernel in the full problem (4.4). Then c_j = −log Σ_l exp(−π_jl)."""
         checked = [checks.finite_array(f"spectra[{j}]", values, ndim=1) for j, values in enumerate(spectra)]
-        problem = cls([-logsumexp(-values) for values in checked], q)
+        problem = cls([-np.logaddexp.reduce(-values) for values in checked], q)
         problem.spectra = checked
         return problem
-
-    @cached_property
-    def spectra(self) -> list[Array]:
-        return list(self.c[:, None])
 
     @property
     def shapes(self) -> Shapes:
@@ -64,6 +61,3 @@ class RhoStep(Problem):
         prices = np.maximum(np.maximum(dual["prices"], 0.0), -500.0 - self.c)
         bound = -np.exp(-1.0 - self.c - prices).sum() - p_norms(prices, conjugate_exponent(self.q_bar))
         return Certificate(float(bound), {"prices": prices})
-
-    def compare(self, first: Variables, second: Variables) -> Comparison:
-        return Comparison.of("rho", first["rho"], second["rho"], 1.0)

@@ -22,3 +22,4 @@ class SVM(MKMTFL):
         intercept: bool = True,
     ) -> None:
         super().__init__(tasks, kernels=[kernel], C=C, loss=loss, epsilon=epsilon, intercept=intercept)
+        self.kernel = self.kernels[0]

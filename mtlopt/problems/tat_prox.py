@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from mtlopt import checks
 from mtlopt.arrays import Variables
 from mtlopt.problems import pairs
-from mtlopt.problems.base import Certificate, Comparison, Problem, Shapes, relative_size
+from mtlopt.problems.base import Certificate, Problem, Shapes, relative_size
 
 _MOST_SIGNS = 8
 
@@ -28,12 +28,14 @@ class TreeProx(Problem):
         H, d, T = self.V.shape
         self.lams = checks.shaped_array("lams", pairs.layer_strengths(lams), (H,))
         shape = (H - 1, pairs.n_pairs(T), d)
-        if signs is not None:
-            self.patterns = np.where(checks.shaped_array("signs", signs, shape) < 0, -1.0, 1.0)[None]
+        self.signs = (
+            None if signs is None else np.where(checks.shaped_array("signs", signs, shape) < 0, -1.0, 1.0)
+        )
+        if self.signs is not None:
+            self.patterns = self.signs[None]
         elif math.prod(shape) <= _MOST_SIGNS:
-            self.patterns = np.reshape(
-                list(itertools.product((1.0, -1.0), repeat=math.prod(shape))), (-1, *shape)
-            )
+            patterns = list(itertools.product((1.0, -1.0), repeat=math.prod(shape)))
+            self.patterns = np.reshape(patterns, (len(patterns), *shape))
         else:
             raise ValueError(f"2^{math.prod(shape)} patterns of signs are too many to search; give signs")
 
@@ -68,14 +70,14 @@ class TreeProx(Problem):
         # In the polar cone, the running sums of the signed multipliers stay below zero.
         order = dual["order"].copy()
         sums = np.minimum(np.cumsum(self.patterns * order[:, :-1], axis=1), 0.0)
-        sums[:, -1] = np.minimum(sums[:, -1], -np.abs(order[:, -1]))
+        if len(self.V) > 1:
+            sums[:, -1] = np.minimum(sums[:, -1], -np.abs(order[:, -1]))
+        else:
+            order[:] = 0.0
         order[:, :-1] = self.patterns * np.diff(sums, axis=1, prepend=0.0)
         flows = (np.array([pairs.net_flow(Z, self.V.shape[2]) for Z in total]) for total in norms + order)
         bound = min(float(np.vdot(G, self.V - 0.5 * G)) for G in flows)
         return Certificate(bound, {"norms": norms, "order": order})
-
-    def compare(self, first: Variables, second: Variables) -> Comparison:
-        return Comparison.of("layers", first["layers"], second["layers"], 1.0)
 
 
 class PairFit(Problem):
@@ -110,6 +112,3 @@ class PairFit(Problem):
         G = pairs.net_flow(Z, self.V.shape[1])
         bound = np.vdot(G, self.V - 0.5 * G) - np.vdot(Z, self.targets + 0.5 * Z / self.rho)
         return Certificate(float(bound), {"Z": Z})
-
-    def compare(self, first: Variables, second: Variables) -> Comparison:
-        return Comparison.of("W", first["W"], second["W"], 1.0)

@@ -5,7 +5,7 @@ from numpy.typing import ArrayLike
 
 from mtlopt import checks
 from mtlopt.arrays import Variables
-from mtlopt.problems.base import Certificate, Comparison, Problem, Shapes, relative_size
+from mtlopt.problems.base import Certificate, Problem, Shapes, relative_size
 
 
 class TreeSequence(Problem):
@@ -47,8 +47,3 @@ class TreeSequence(Problem):
         push[1:] -= multipliers.ravel()[:-1]
         bound = -push @ push - 2.0 * push @ np.abs(self.u).ravel()
         return Certificate(float(bound), {"multipliers": multipliers})
-
-    def compare(self, first: Variables, second: Variables) -> Comparison:
-        # Where u is zero, either sign of q is optimal.
-        one, other = (np.where(self.u == 0, np.abs(answer["q"]), answer["q"]) for answer in (first, second))
-        return Comparison.of("q", one, other, 2.0)

@@ -8,7 +8,7 @@ from scipy.special import xlogy
 
 from mtlopt import checks
 from mtlopt.arrays import Array, Variables
-from mtlopt.problems.base import Certificate, Comparison, Problem, Shapes
+from mtlopt.problems.base import Certificate, Problem, Shapes
 from mtlopt.problems.kernel_models import conjugate_exponent, exponent_between, p_norms
 
 
@@ -29,7 +29,7 @@ class InverseWeights(_WeightStep):
     """Lemma 3.1 of Jawanpuria 2011: minimise Σ_i a_i / η_i over η ≥ 0 with ‖η‖_r ≤ 1, for positive a."""
 
     def __init__(self, a: ArrayLike, r: float) -> None:
-        self.data = checks.positive_array("a", a, (np.size(a),))
+        self.a = self.data = checks.positive_array("a", a, (np.size(a),))
         self.r = exponent_between("r", r, 1, 1e6)
 
     @property
@@ -48,15 +48,12 @@ class InverseWeights(_WeightStep):
         bound = 2.0 * np.sqrt(self.data * prices).sum() - p_norms(prices, conjugate_exponent(self.r))
         return Certificate(float(bound), {"prices": prices})
 
-    def compare(self, first: Variables, second: Variables) -> Comparison:
-        return Comparison.of("weights", first["weights"], second["weights"], 2.0 * float(self.data.min()))
-
 
 class SimplexStep(_WeightStep):
     """The entropic step (2.1) of Jawanpuria 2011: minimise Σ_i x_i (log x_i + ζ_i) over the simplex."""
 
     def __init__(self, zeta: ArrayLike) -> None:
-        self.data = checks.finite_array("zeta", zeta, ndim=1)
+        self.zeta = self.data = checks.finite_array("zeta", zeta, ndim=1)
 
     @property
     def dual_shapes(self) -> Shapes:
@@ -72,6 +69,3 @@ class SimplexStep(_WeightStep):
     def certify(self, dual: Variables) -> Certificate:
         price = np.maximum(dual["price"], -500.0 - self.data.min())
         return Certificate(float(-price[0] - np.exp(-1.0 - self.data - price).sum()), {"price": price})
-
-    def compare(self, first: Variables, second: Variables) -> Comparison:
-        return Comparison.of("weights", first["weights"], second["weights"], 1.0)

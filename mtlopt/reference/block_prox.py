@@ -1,31 +1,23 @@
-"""The proximal operators of the two kernel norms R (mk_mtfl.py, mk_mtsfl.py), for blocks of rows W_j:
+"""The proximal operators of the two kernel norms R of Jawanpuria 2011. Block j of W begins at row starts[j]:
 
     minimise ½ ‖W − V‖² + ½ R(W)²
 
 The squared distance is strongly convex, so there is exactly one answer.
 """
 
+from itertools import pairwise
+
 import cvxpy as cp
-
-from mtlopt.problems.block_prox import BlockProx
-from mtlopt.reference.model import Forms, Model
-from mtlopt.reference.power_cones import p_norm_at_most
+import numpy as np
 
 
-def prox_model(problem: BlockProx) -> Model:
-    W, R = cp.Variable(problem.V.shape, name="W"), cp.Variable(name="R")
-    blocks = [W[block] for block in problem.blocks]
+def block_prox(V: np.ndarray, starts: np.ndarray, exponent: str, value: float) -> tuple:
+    """`value` is that of the `exponent`: "p" for MK-MTFL, and "q" for MK-MTSFL."""
+    W = cp.Variable(V.shape, name="W")
+    blocks = [W[first:end] for first, end in pairwise(starts)]
 
-    if problem.exponent == "p":  # R = Σ_j ‖(‖w_tj‖)_t‖_p
-        sizes = cp.Variable(len(blocks))
-        constraints = [cp.sum(sizes) <= R]
-        for j, block in enumerate(blocks):
-            constraints += p_norm_at_most(cp.norm(block, 2, axis=0), problem.value, sizes[j])
+    if exponent == "p":  # R = Σ_j ‖(‖w_tj‖)_t‖_p
+        R = sum(cp.pnorm(cp.norm(W_j, 2, axis=0), value, approx=False) for W_j in blocks)
     else:  # R = ‖(‖W_j‖_*)_j‖_q
-        constraints = p_norm_at_most(cp.hstack([cp.normNuc(block) for block in blocks]), problem.value, R)
-    objective = (cp.sum_squares(W - problem.V) + cp.square(R)) / 2
-    return Model(cp.Problem(cp.Minimize(objective), constraints), {"W": W})
-
-
-def forms(problem: BlockProx) -> Forms:
-    return {"norm": prox_model}
+        R = cp.pnorm(cp.hstack([cp.normNuc(W_j) for W_j in blocks]), value, approx=False)
+    return cp.Problem(cp.Minimize(cp.sum_squares(W - V) / 2 + cp.square(R) / 2)), {"W": W}

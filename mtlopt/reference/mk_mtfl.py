@@ -1,52 +1,52 @@
 """MK-MTFL, Jawanpuria 2011, §3. Task t has a weight vector w_tj in the feature space of each kernel j:
 
-    primal   minimise ½ R² + C·L,          R = Σ_j ‖(‖w_tj‖)_t‖_p
-    dual     maximise dual loss − ½ R*²,   R* = max_j ‖(‖v_tj‖)_t‖_p*,   v_tj = Σ_{i in t} a_i φ_j(x_i)
+    minimise ½ R² + C·L,   R = Σ_j ‖(‖w_tj‖)_t‖_p,   2 ≤ p ≤ ∞
 
-R is a norm, so both are convex. The sum over kernels drops whole kernels, as ℓ2,1 drops features.
-`problem.explicit` is the same data as a linear model: its features Φ_j satisfy K_j = Φ_j Φ_jᵀ, block by block,
-and its weights include C.
+R is a norm, so its square is convex. The sum over kernels drops whole kernels, as ℓ2,1 drops features.
+Task t has the rows X[t], the targets y[t] and the weights s[t]. W has a block of rows a kernel, and a column a task.
 """
 
+from typing import Any
+
 import cvxpy as cp
+import numpy as np
+from scipy import sparse
 
-from mtlopt.problems.kernel_models import conjugate_exponent
-from mtlopt.problems.mk_mtfl import MKMTFL
-from mtlopt.reference.dual_losses import dual_loss, forces
-from mtlopt.reference.losses import intercepts, linear_loss
-from mtlopt.reference.model import Derived, Forms, Model
-from mtlopt.reference.power_cones import p_norm_at_most
+from mtlopt.reference.kernel_features import features, side_by_side
 
 
-def primal_model(problem: MKMTFL) -> Model:
-    W = cp.Variable(problem.explicit.shapes["W"], name="W")
-    b = intercepts(problem.explicit)
-    sizes = cp.Variable(problem.bank.size, name="sizes")
-
-    constraints = []
-    for j, block in enumerate(problem.features.blocks):
-        constraints += p_norm_at_most(cp.norm(W[block], 2, axis=0), problem.p, sizes[j])
-    objective = cp.square(cp.sum(sizes)) / 2 + linear_loss(problem.explicit, W, b)
-    coef = Derived(lambda: problem.coef_of(W.value))
-    return Model(cp.Problem(cp.Minimize(objective), constraints), {"coef": coef, "b": b, "W": W})
-
-
-def dual_model(problem: MKMTFL) -> Model:
-    a, V = (
-        cp.Variable(problem.dual_shapes["a"], name="a"),
-        cp.Variable(problem.explicit.shapes["W"], name="V"),
-    )
-    dual_norm = cp.Variable(name="dual_norm")
-    loss = dual_loss(problem.explicit, a)
-
-    definition = forces(problem.explicit, a) == V  # Its multiplier is W.
-    constraints = [definition, *loss.constraints]
-    for block in problem.features.blocks:
-        constraints += p_norm_at_most(cp.norm(V[block], 2, axis=0), conjugate_exponent(problem.p), dual_norm)
-    objective = loss.value - cp.square(dual_norm) / 2
-    coef = Derived(lambda: problem.coef_of(definition.dual_value))
-    return Model(cp.Problem(cp.Maximize(objective), constraints), {"coef": coef, "b": loss.b, "a": a})
+def total_loss(Phi: list, y: Any, s: Any, W: Any, b: Any, loss: str, epsilon: float) -> Any:
+    """L = Σ_i s_i ℓ(y_i, f_i), where task t predicts f = Phi[t] w_t + b_t. Each ℓ is convex in f."""
+    task = np.repeat(np.arange(len(y)), [len(y_t) for y_t in y])
+    f = sparse.block_diag(Phi, format="csr") @ cp.vec(W, order="F") + b[task]
+    y, s = np.concatenate(y), np.concatenate(s)
+    if loss == "squared":
+        return cp.sum_squares(cp.multiply(np.sqrt(s), y - f)) / 2
+    if loss == "hinge":
+        return s @ cp.pos(1 - cp.multiply(y, f))
+    if loss == "epsilon_insensitive":
+        return s @ cp.pos(cp.abs(y - f) - epsilon)
+    raise ValueError(f"unknown loss {loss!r}")
 
 
-def forms(problem: MKMTFL) -> Forms:
-    return {"primal": primal_model, "dual": dual_model}
+def primal(
+    X: list, y: list, s: list, kernels: list, C: float, p: float, loss: str, epsilon: float, intercept: bool
+) -> tuple:
+    Phi, blocks = side_by_side([features(kernel, X, s) for kernel in kernels])
+    T = len(X)
+    W = cp.Variable((blocks[-1].stop, T), name="W")
+    b = cp.Variable(T, name="b") if intercept else cp.Constant(np.zeros(T))
+
+    R = sum(cp.pnorm(cp.norm(W[block], 2, axis=0), p, approx=False) for block in blocks)
+    objective = cp.square(R) / 2 + C * total_loss(Phi, y, s, W, b, loss, epsilon)
+    return cp.Problem(cp.Minimize(objective)), {"W": W, "b": b, "Phi": Phi, "blocks": blocks}
+
+
+if __name__ == "__main__":
+    rng = np.random.default_rng(0)
+    X, s = [rng.standard_normal((8, 2)) for _ in range(3)], [np.ones(8)] * 3
+    y = [np.sign(X_t[:, 0] - t * X_t[:, 1] + rng.standard_normal(8)) for t, X_t in enumerate(X)]
+    bank = [{"kind": "linear", "normalise": True}, {"kind": "gaussian", "gamma": 0.05}]
+    problem, variables = primal(X, y, s, bank, C=1.0, p=6, loss="hinge", epsilon=0, intercept=True)
+    print("optimum:", problem.solve(solver="CLARABEL"))
+    print("‖w_tj‖:", *(np.linalg.norm(variables["W"].value[j], axis=0).round(3) for j in variables["blocks"]))

@@ -1,50 +1,79 @@
 """MK-MTSFL, Jawanpuria 2011, §4. W_j holds the weight vectors of all tasks in the feature space of kernel j:
 
-    primal   minimise ½ R² + C·L,          R = ‖(‖W_j‖_*)_j‖_q
-    dual     maximise dual loss − ½ R*²,   R* = ‖(σ_max(V_j))_j‖_q*,   column t of V_j = Σ_{i in t} a_i φ_j(x_i)
+    minimise ½ R² + C·L,   R = ‖(‖W_j‖_*)_j‖_q,   1 ≤ q ≤ 2
 
 The paper rotates each feature space to make W_j row-sparse. The least ℓ2,1 norm over all rotations is the trace
-norm, so R is a norm and both problems are convex. mk_mtfl.py explains `problem.explicit`.
+norm, so R is a norm and its square is convex. Task t has the rows X[t], the targets y[t] and the weights s[t].
 """
 
+from typing import Any
+
 import cvxpy as cp
+import numpy as np
+from scipy import sparse
 
-from mtlopt.problems.kernel_models import conjugate_exponent
-from mtlopt.problems.mk_mtsfl import MKMTSFL
-from mtlopt.reference.dual_losses import dual_loss, forces
-from mtlopt.reference.losses import intercepts, linear_loss
-from mtlopt.reference.model import Derived, Forms, Model
-from mtlopt.reference.power_cones import p_norm_at_most
+from mtlopt.reference.kernel_features import joint_features, side_by_side
 
 
-def primal_model(problem: MKMTSFL) -> Model:
-    W = cp.Variable(problem.explicit.shapes["W"], name="W")
-    b = intercepts(problem.explicit)
-    R = cp.Variable(name="R")
+def total_loss(Phi: list, y: Any, s: Any, W: Any, b: Any, loss: str, epsilon: float) -> Any:
+    """L = Σ_i s_i ℓ(y_i, f_i), where task t predicts f = Phi[t] w_t + b_t. Each ℓ is convex in f."""
+    task = np.repeat(np.arange(len(y)), [len(y_t) for y_t in y])
+    f = sparse.block_diag(Phi, format="csr") @ cp.vec(W, order="F") + b[task]
+    y, s = np.concatenate(y), np.concatenate(s)
+    if loss == "squared":
+        return cp.sum_squares(cp.multiply(np.sqrt(s), y - f)) / 2
+    if loss == "hinge":
+        return s @ cp.pos(1 - cp.multiply(y, f))
+    if loss == "epsilon_insensitive":
+        return s @ cp.pos(cp.abs(y - f) - epsilon)
+    raise ValueError(f"unknown loss {loss!r}")
 
-    trace_norms = cp.hstack([cp.normNuc(W[block]) for block in problem.features.blocks])
-    objective = cp.square(R) / 2 + linear_loss(problem.explicit, W, b)
-    convex = cp.Problem(cp.Minimize(objective), p_norm_at_most(trace_norms, problem.q, R))
-    return Model(convex, {"coef": Derived(lambda: problem.coef_of(W.value)), "b": b, "W": W}, solver="SCS")
+
+def primal(
+    X: list, y: list, s: list, kernels: list, C: float, q: float, loss: str, epsilon: float, intercept: bool
+) -> tuple:
+    Phi, blocks = side_by_side([joint_features(kernel, X, s) for kernel in kernels])
+    T = len(X)
+    W = cp.Variable((blocks[-1].stop, T), name="W")
+    b = cp.Variable(T, name="b") if intercept else cp.Constant(np.zeros(T))
+
+    R = cp.pnorm(cp.hstack([cp.normNuc(W[block]) for block in blocks]), q, approx=False)
+    objective = cp.square(R) / 2 + C * total_loss(Phi, y, s, W, b, loss, epsilon)
+    return cp.Problem(cp.Minimize(objective)), {"W": W, "b": b, "Phi": Phi, "blocks": blocks}
 
 
-def dual_model(problem: MKMTSFL) -> Model:
-    a, V = (
-        cp.Variable(problem.dual_shapes["a"], name="a"),
-        cp.Variable(problem.explicit.shapes["W"], name="V"),
+def kernelised(
+    X: list, y: list, s: list, kernels: list, C: float, q: float, loss: str, epsilon: float, intercept: bool
+) -> tuple:
+    """The problem in Q_j ⪰ 0 with ‖(tr Q_j)_j‖_q̄ ≤ 1, of which (4.4) is one step of mirror descent.
+
+    For given Q it is a support vector machine a task, with the kernel Σ_j Φ_j Q_j Φ_jᵀ. The paper writes each as a
+    maximum over α. Its primal is ½ Σ_j w_tjᵀ Q_j⁻¹ w_tj + C·L, which is convex in w and Q together.
+    """
+    Phi, blocks = side_by_side([joint_features(kernel, X, s) for kernel in kernels])
+    q_bar = q / (2 - q) if q < 2 else np.inf
+    T = len(X)
+    W = cp.Variable((blocks[-1].stop, T), name="W")
+    b = cp.Variable(T, name="b") if intercept else cp.Constant(np.zeros(T))
+    Q = [cp.Variable((block.stop - block.start,) * 2, symmetric=True) for block in blocks]
+
+    R_squared = sum(
+        cp.matrix_frac(W[block], Q_j) for block, Q_j in zip(blocks, Q, strict=True)
+    )  # implies Q_j ⪰ 0
+    objective = R_squared / 2 + C * total_loss(Phi, y, s, W, b, loss, epsilon)
+    rho = cp.hstack([cp.trace(Q_j) for Q_j in Q])
+    problem = cp.Problem(cp.Minimize(objective), [cp.pnorm(rho, q_bar, approx=False) <= 1])
+    return problem, {"W": W, "b": b, "rho": rho, "Phi": Phi, "blocks": blocks}
+
+
+if __name__ == "__main__":
+    rng = np.random.default_rng(0)
+    X, s = [rng.standard_normal((8, 2)) for _ in range(3)], [np.ones(8)] * 3
+    y = [np.sign(X_t[:, 0] - t * X_t[:, 1] + rng.standard_normal(8)) for t, X_t in enumerate(X)]
+    bank = [{"kind": "linear", "normalise": True}, {"kind": "gaussian", "gamma": 0.05}]
+    problem, variables = primal(X, y, s, bank, C=1.0, q=1.5, loss="hinge", epsilon=0, intercept=True)
+    print("optimum:", problem.solve(solver="CLARABEL"))
+    print(
+        "singular values:",
+        *(np.linalg.svdvals(variables["W"].value[j]).round(3) for j in variables["blocks"]),
     )
-    dual_norm = cp.Variable(name="dual_norm")
-    loss = dual_loss(problem.explicit, a)
-
-    definition = forces(problem.explicit, a) == V  # Its multiplier is W.
-    spectral_norms = cp.hstack([cp.sigma_max(V[block]) for block in problem.features.blocks])
-    bound = p_norm_at_most(spectral_norms, conjugate_exponent(problem.q), dual_norm)
-    convex = cp.Problem(
-        cp.Maximize(loss.value - cp.square(dual_norm) / 2), [definition, *loss.constraints, *bound]
-    )
-    coef = Derived(lambda: problem.coef_of(definition.dual_value))
-    return Model(convex, {"coef": coef, "b": loss.b, "a": a})
-
-
-def forms(problem: MKMTSFL) -> Forms:
-    return {"dual": dual_model, "primal": primal_model}

@@ -1,35 +1,52 @@
-"""Proximal operators and projections: stay close to a given point, and pay for the norm.
+"""Proximal operators and projections: stay close to a given V, and pay for a norm of W.
 
-    minimise ½ ‖W − V‖² + lam ‖W‖               Chen 2009 (9), (13)
-    minimise ½ ‖W − V‖² subject to ‖W‖ ≤ radius  Liu 2009 (22)
+    minimise ½ ‖W − V‖² + lam ‖W‖                 Chen 2009 (9), (13)
+    minimise ½ ‖W − V‖² subject to ‖W‖ ≤ radius    Liu 2009 (22)
+    minimise ½ ‖W − V‖² + (lam / 2) ‖W‖²
 
 The squared distance is strongly convex, so each has exactly one answer. Fast solvers need it at every step.
 """
 
+from typing import Any
+
 import cvxpy as cp
 import numpy as np
 
-from mtlopt.problems.prox import ConeProjection, NormProx
-from mtlopt.reference.matrix_norms import matrix_norm, regularised, solver_for
-from mtlopt.reference.model import Forms, Model
+
+def size(W: Any, norm: str, delta: np.ndarray) -> Any:
+    if norm == "trace":
+        return cp.normNuc(W)
+    return delta @ cp.norm(W, {"l21": 2, "l1inf": "inf", "l1": 1}[norm], axis=1)
 
 
-def norm_prox_model(problem: NormProx) -> Model:
-    W = cp.Variable(problem.V.shape, name="W")
+def threshold(V: np.ndarray, norm: str, lam: float, delta: np.ndarray, curvature: Any = 1.0) -> tuple:
+    """Coordinate descent weighs each squared difference by a positive `curvature`."""
+    W = cp.Variable(V.shape, name="W")
+    distance = cp.sum_squares(cp.multiply(np.sqrt(curvature), W - V)) / 2
+    return cp.Problem(cp.Minimize(distance + lam * size(W, norm, delta))), {"W": W}
 
-    distance = cp.sum_squares(cp.multiply(np.sqrt(problem.curvature), W - problem.V)) / 2
-    size = matrix_norm(problem.norm, W, problem.norm_of.weights)
-    return Model(regularised(distance, size, problem.form), {"W": W}, solver_for(problem.norm))
+
+def ball(V: np.ndarray, norm: str, radius: float, delta: np.ndarray) -> tuple:
+    W = cp.Variable(V.shape, name="W")
+    inside = (size(W, norm, delta) <= radius).set_label("‖W‖ ≤ radius")
+    return cp.Problem(cp.Minimize(cp.sum_squares(W - V) / 2), [inside]), {"W": W}
 
 
-def cone_projection_model(problem: ConeProjection) -> Model:
+def prox_of_square(V: np.ndarray, norm: str, lam: float, delta: np.ndarray) -> tuple:
+    W = cp.Variable(V.shape, name="W")
+    objective = cp.sum_squares(W - V) / 2 + lam / 2 * cp.square(size(W, norm, delta))
+    return cp.Problem(cp.Minimize(objective)), {"W": W}
+
+
+def cones(v: np.ndarray, U: np.ndarray) -> tuple:
     """Liu 2009 (19): the nearest (t, W) to (v, U) with ‖W^j‖₂ ≤ t_j in every row."""
-    W = cp.Variable(problem.U.shape, name="W")
-    t = cp.Variable(problem.v.shape, name="t")
+    t, W = cp.Variable(v.shape, name="t"), cp.Variable(U.shape, name="W")
+    distance = (cp.sum_squares(W - U) + cp.sum_squares(t - v)) / 2
+    inside = (cp.norm(W, 2, axis=1) <= t).set_label("‖W^j‖₂ ≤ t_j")
+    return cp.Problem(cp.Minimize(distance), [inside]), {"t": t, "W": W}
 
-    distance = (cp.sum_squares(W - problem.U) + cp.sum_squares(t - problem.v)) / 2
-    return Model(cp.Problem(cp.Minimize(distance), [cp.norm(W, 2, axis=1) <= t]), {"t": t, "W": W})
 
-
-def forms(problem: NormProx | ConeProjection) -> Forms:
-    return {"norm": norm_prox_model} if isinstance(problem, NormProx) else {"cone": cone_projection_model}
+if __name__ == "__main__":
+    problem, variables = threshold(np.array([[3.0, 4.0], [0.6, -0.6]]), "l21", lam=1.0, delta=np.ones(2))
+    print("optimum:", problem.solve(solver="CLARABEL"))
+    print("W:", variables["W"].value.round(3), sep="\n")

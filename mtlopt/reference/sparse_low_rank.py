@@ -1,39 +1,59 @@
-"""Sparse + low-rank, Chen 2010 (5). Q is what the tasks share, and P what sets each apart:
+"""Sparse + low-rank, Chen 2010. W = P + Q, where Q is what the tasks share and P what sets each apart:
 
-    minimise L(P + Q, b) + gamma ‖P‖₁   subject to   ‖Q‖_* ≤ tau
+    (5)   minimise L(P + Q) + gamma ‖P‖₁   subject to   ‖Q‖_* ≤ tau
 
 The ℓ1 norm stands in for the number of non-zeros, and the trace norm for the rank. Both are convex, as is L.
+Task t has the rows X[t], the targets y[t] and the weights s[t].
 """
 
+from typing import Any
+
 import cvxpy as cp
-
-from mtlopt.problems.sparse_low_rank import SparseLowRank
-from mtlopt.reference.losses import intercepts, linear_loss
-from mtlopt.reference.model import Forms, Model
+import numpy as np
+from scipy import sparse
 
 
-def norm_model(problem: SparseLowRank) -> Model:
-    P, Q = cp.Variable(problem.shapes["P"], name="P"), cp.Variable(problem.shapes["Q"], name="Q")
-    b = intercepts(problem)
+def total_loss(X: list, y: Any, s: Any, W: Any, b: Any, loss: str) -> Any:
+    """L = Σ_i s_i ℓ(y_i, f_i), where task t predicts f = X[t] w_t + b_t. Each ℓ is convex in f."""
+    task = np.repeat(np.arange(len(y)), [len(y_t) for y_t in y])
+    f = sparse.block_diag(X, format="csr") @ cp.vec(W, order="F") + b[task]
+    y, s = np.concatenate(y), np.concatenate(s)
+    if loss == "squared":
+        return cp.sum_squares(cp.multiply(np.sqrt(s), y - f)) / 2
+    if loss == "logistic":
+        return s @ cp.logistic(-cp.multiply(y, f))  # log(1 + exp(−y f))
+    if loss == "hinge":
+        return s @ cp.pos(1 - cp.multiply(y, f))
+    raise ValueError(f"unknown loss {loss!r}")
 
-    objective = linear_loss(problem, P + Q, b) + problem.gamma * cp.sum(cp.abs(P))
-    convex = cp.Problem(cp.Minimize(objective), [cp.normNuc(Q) <= problem.tau])
-    return Model(convex, {"P": P, "Q": Q, "W": P + Q, "b": b}, solver="SCS")
+
+def sparse_low_rank(X: list, y: list, s: list, gamma: float, tau: float, loss: str, intercept: bool) -> tuple:
+    d, T = X[0].shape[1], len(X)
+    P, Q = cp.Variable((d, T), name="P"), cp.Variable((d, T), name="Q")
+    b = cp.Variable(T, name="b") if intercept else cp.Constant(np.zeros(T))
+
+    objective = total_loss(X, y, s, P + Q, b, loss) + gamma * cp.sum(cp.abs(P))
+    low_rank = (cp.normNuc(Q) <= tau).set_label("‖Q‖_* ≤ tau")
+    return cp.Problem(cp.Minimize(objective), [low_rank]), {"P": P, "Q": Q, "W": P + Q, "b": b}
 
 
-def semidefinite_model(problem: SparseLowRank) -> Model:
+def semidefinite(X: list, y: list, s: list, gamma: float, tau: float, loss: str, intercept: bool) -> tuple:
     """The same without norms. S bounds |P|, and ‖Q‖_* is the least (tr A + tr B) / 2 with [[A, Q], [Qᵀ, B]] ⪰ 0."""
-    d, T = problem.shapes["W"]
+    d, T = X[0].shape[1], len(X)
     P, Q, S = (cp.Variable((d, T), name=name) for name in "PQS")
     A, B = cp.Variable((d, d), symmetric=True, name="A"), cp.Variable((T, T), symmetric=True, name="B")
-    b = intercepts(problem)
+    b = cp.Variable(T, name="b") if intercept else cp.Constant(np.zeros(T))
 
-    objective = linear_loss(problem, P + Q, b) + problem.gamma * cp.sum(S)
-    sparse = [-S <= P, P <= S]
-    low_rank = [cp.bmat([[A, Q], [Q.T, B]]) >> 0, cp.trace(A) + cp.trace(B) <= 2 * problem.tau]
-    convex = cp.Problem(cp.Minimize(objective), sparse + low_rank)
-    return Model(convex, {"P": P, "Q": Q, "W": P + Q, "b": b, "S": S, "A": A, "B": B}, solver="SCS")
+    objective = total_loss(X, y, s, P + Q, b, loss) + gamma * cp.sum(S)
+    low_rank = [cp.bmat([[A, Q], [Q.T, B]]) >> 0, cp.trace(A) + cp.trace(B) <= 2 * tau]
+    problem = cp.Problem(cp.Minimize(objective), [-S <= P, P <= S, *low_rank])
+    return problem, {"P": P, "Q": Q, "W": P + Q, "b": b, "S": S, "A": A, "B": B}
 
 
-def forms(problem: SparseLowRank) -> Forms:
-    return {"norm": norm_model, "sdp": semidefinite_model}
+if __name__ == "__main__":
+    rng = np.random.default_rng(0)
+    X, s = [rng.standard_normal((20, 5)) for _ in range(3)], [np.ones(20)] * 3
+    y = [X_t[:, 0] - t * X_t[:, 1] + rng.standard_normal(20) for t, X_t in enumerate(X)]
+    problem, variables = sparse_low_rank(X, y, s, gamma=6.0, tau=1.5, loss="squared", intercept=True)
+    print("optimum:", problem.solve(solver="CLARABEL"))
+    print("P:", variables["P"].value.round(3), "Q:", variables["Q"].value.round(3), sep="\n")

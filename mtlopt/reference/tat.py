@@ -1,43 +1,80 @@
-"""The task tree model, Han 2015 (3). W = W_1 + … + W_H, and Ω(W) = Σ_{i<j} ‖w_i − w_j‖₂ over pairs of tasks:
+"""The task tree model, Han 2015. W = W_1 + … + W_H, and Ω(W) = Σ_{i<j} ‖w_i − w_j‖₂ over the pairs of tasks:
 
-    minimise L(W, b) + Σ_h lams_h Ω(W_h)
-    subject to |w_h−1,i − w_h−1,j| ≥ |w_h,i − w_h,j|, entry by entry
+    (3)   minimise L(W) + Σ_h lams_h Ω(W_h)
+          subject to |w_h−1,i − w_h−1,j| ≥ |w_h,i − w_h,j|, entry by entry
 
-The constraints are not convex, but they never bind. By the triangle inequality, and since lams_1 is the
-smallest, the penalty is at least lams_1 Ω(W). The feasible layers (W, 0, …, 0) pay exactly that. So we
+The constraints are not convex, but they never bind. By the triangle inequality, and since lams_1 is the smallest,
+the penalty is at least lams_1 Ω(W). The feasible layers (W, 0, …, 0) pay exactly that. So (3) collapses to
 
-    minimise L(W, b) + lams_1 Ω(W),
+          minimise L(W) + lams_1 Ω(W),
 
-a convex loss plus a sum of norms.
+a convex loss plus a sum of norms. Task t has the rows X[t], the targets y[t] and the weights s[t].
 """
+
+from typing import Any
 
 import cvxpy as cp
 import numpy as np
-
-from mtlopt.problems.pairs import incidence
-from mtlopt.problems.tat import TaskTree
-from mtlopt.reference.losses import intercepts, linear_loss
-from mtlopt.reference.model import Forms, Model
+from scipy import sparse
 
 
-def differences(W: cp.Expression) -> cp.Expression:
-    """One row w_i − w_j for each pair of tasks. The matrix has +1 at i and −1 at j."""
-    return incidence(W.shape[1]) @ W.T
+def total_loss(X: list, y: Any, s: Any, W: Any, b: Any, loss: str) -> Any:
+    """L = Σ_i s_i ℓ(y_i, f_i), where task t predicts f = X[t] w_t + b_t. Each ℓ is convex in f."""
+    task = np.repeat(np.arange(len(y)), [len(y_t) for y_t in y])
+    f = sparse.block_diag(X, format="csr") @ cp.vec(W, order="F") + b[task]
+    y, s = np.concatenate(y), np.concatenate(s)
+    if loss == "squared":
+        return cp.sum_squares(cp.multiply(np.sqrt(s), y - f)) / 2
+    if loss == "logistic":
+        return s @ cp.logistic(-cp.multiply(y, f))  # log(1 + exp(−y f))
+    raise ValueError(f"unknown loss {loss!r}")
 
 
-def spread(W: cp.Expression) -> cp.Expression:
-    """Ω(W). A single task has no pairs."""
+def differences(W: Any) -> Any:
+    """The paper's C Wᵀ: one row w_i − w_j for each pair of tasks i < j."""
+    i, j = np.triu_indices(W.shape[1], 1)
+    identity = sparse.eye_array(W.shape[1], format="csr")
+    return (identity[i] - identity[j]) @ W.T
+
+
+def Omega(W: Any) -> Any:
+    """Σ_{i<j} ‖w_i − w_j‖₂. A single task has no pairs."""
     return cp.sum(cp.norm(differences(W), 2, axis=1)) if W.shape[1] > 1 else cp.Constant(0)
 
 
-def collapsed_model(problem: TaskTree) -> Model:
-    W = cp.Variable(problem.shapes["W"], name="W")
-    b = intercepts(problem)
+def collapsed(X: list, y: list, s: list, lams: np.ndarray, loss: str, intercept: bool) -> tuple:
+    d, T = X[0].shape[1], len(X)
+    W = cp.Variable((d, T), name="W")
+    b = cp.Variable(T, name="b") if intercept else cp.Constant(np.zeros(T))
 
-    objective = linear_loss(problem, W, b) + problem.lams[0] * spread(W)
-    layers = cp.vstack([W] + [np.zeros(W.shape)] * (len(problem.lams) - 1))
-    return Model(cp.Problem(cp.Minimize(objective)), {"layers": layers, "W": W, "b": b})
+    objective = total_loss(X, y, s, W, b, loss) + lams[0] * Omega(W)
+    layers = cp.vstack([W] + [np.zeros((d, T))] * (len(lams) - 1))
+    return cp.Problem(cp.Minimize(objective)), {"layers": layers, "W": W, "b": b}
 
 
-def forms(problem: TaskTree) -> Forms:
-    return {"collapsed": collapsed_model}
+def layered(X: list, y: list, s: list, lams: np.ndarray, signs: list, loss: str, intercept: bool) -> tuple:
+    """(3) itself. It is convex once signs[h] fixes the signs of the differences in each layer but the top."""
+    d, T, H = X[0].shape[1], len(X), len(lams)
+    layers = cp.Variable((H * d, T), name="layers")
+    each = [layers[h * d : (h + 1) * d] for h in range(H)]
+    b = cp.Variable(T, name="b") if intercept else cp.Constant(np.zeros(T))
+
+    W = sum(each)
+    objective = total_loss(X, y, s, W, b, loss) + sum(lams[h] * Omega(each[h]) for h in range(H))
+    apart = [differences(W_h) for W_h in each] if T > 1 else []
+    sequence = [
+        (cp.multiply(signs[h], apart[h]) >= cp.abs(apart[h + 1])).set_label(
+            f"|C W_{h + 1}ᵀ| ≥ |C W_{h + 2}ᵀ|"
+        )
+        for h in range(len(apart) - 1)
+    ]
+    return cp.Problem(cp.Minimize(objective), sequence), {"layers": layers, "W": W, "b": b}
+
+
+if __name__ == "__main__":
+    rng = np.random.default_rng(0)
+    X, s = [rng.standard_normal((20, 5)) for _ in range(4)], [np.ones(20)] * 4
+    y = [X_t[:, 0] - 4 * (t // 2) * X_t[:, 1] + rng.standard_normal(20) for t, X_t in enumerate(X)]
+    problem, variables = collapsed(X, y, s, lams=np.array([5.0, 10.0]), loss="squared", intercept=True)
+    print("optimum:", problem.solve(solver="CLARABEL"))
+    print("W:", variables["W"].value.round(3), sep="\n")

@@ -4,49 +4,52 @@ from collections.abc import Callable
 from functools import partial
 from typing import NamedTuple
 
-from mtlopt.validate.banks import kernels, norms, prox, sparse_low_rank, trees
+from mtlopt.validate.banks import kernels, norms, prox, sparse_low_rank, tree_steps, trees
 from mtlopt.validate.instance import Instance, Settings
 
 
 class Entry(NamedTuple):
-    """`sources` names the files under `reference` that make up the model, the main one first."""
+    """`sources` names the files under `reference` that hold the models, the main one first.
+
+    `note` is printed above the rows.
+    """
 
     summary: str
     instances: Callable[[Settings], list[Instance]]
     sources: str
     takes_data: bool = True
+    note: str = ""
 
 
 def _norm(name: str, summary: str) -> Entry:
-    return Entry(summary, partial(norms.instances, name), "norms matrix_norms losses")
+    return Entry(summary, partial(norms.instances, name), name)
 
 
-_CONES = "power_cones losses dual_losses"
+_COLLAPSE = (
+    "Rows other than layers-form use the collapsed model L + lams_1 Ω(W): by the triangle inequality, it has the "
+    "optimum of (3)."
+)
 CATALOGUE = {
     "l21": _norm("l21", "ℓ2,1 joint sparsity (Liu 2009)"),
     "l1inf": _norm("l1inf", "ℓ1,∞ joint sparsity (Chen 2009)"),
     "l1": _norm("l1", "entry-wise sparsity (OneNorm of Chen 2010)"),
     "trace": _norm("trace", "low rank (TraceNorm of Chen 2010, and MTSFL)"),
-    "sparse-lowrank": Entry(
-        "sparse + low-rank (Chen 2010)", sparse_low_rank.instances, "sparse_low_rank losses"
-    ),
-    "mk-mtfl": Entry("shared kernels (Jawanpuria 2011)", kernels.mtfl_instances, f"mk_mtfl {_CONES}"),
+    "sparse-lowrank": Entry("sparse + low-rank (Chen 2010)", sparse_low_rank.instances, "sparse_low_rank"),
+    "mk-mtfl": Entry("shared kernels (Jawanpuria 2011)", kernels.mtfl_instances, "mk_mtfl mk_mtfl_dual"),
     "mk-mtsfl": Entry(
-        "shared subspaces of kernels (Jawanpuria 2011)", kernels.mtsfl_instances, f"mk_mtsfl {_CONES}"
+        "shared subspaces of kernels (Jawanpuria 2011)", kernels.mtsfl_instances, "mk_mtsfl mk_mtsfl_dual"
     ),
-    "rho": Entry(
-        "the ρ step of mirror descent (Jawanpuria 2011)", kernels.rho_instances, "rho power_cones", False
-    ),
-    "svm": Entry(
-        "a support vector machine a task (Jawanpuria 2011)", kernels.svm_instances, "svm dual_losses"
-    ),
-    "tat": Entry("the task tree model (Han 2015)", trees.task_tree_instances, "tat losses"),
+    "rho": Entry("the ρ step of mirror descent (Jawanpuria 2011)", kernels.rho_instances, "rho", False),
+    "svm": Entry("a support vector machine a task (Jawanpuria 2011)", kernels.svm_instances, "svm"),
+    "tat": Entry("the task tree model (Han 2015)", trees.task_tree_instances, "tat", note=_COLLAPSE),
     "tat-prox": Entry(
-        "the non-convex proximal problem of GIST (Han 2015)", trees.prox_instances, "tat_prox", False
+        "the non-convex proximal problem of GIST (Han 2015)", tree_steps.prox_instances, "tat_prox", False
     ),
-    "tree-qp": Entry("the sequence problem (Han 2015)", trees.sequence_instances, "tree_sequence", False),
+    "tree-qp": Entry(
+        "the sequence problem (Han 2015)", tree_steps.sequence_instances, "tree_sequence", False
+    ),
     "tree-guided": Entry(
-        "tasks on a given tree (ours, after Han 2015)", trees.tree_guided_instances, "tree_guided losses"
+        "tasks on a given tree (ours, after Han 2015)", trees.tree_guided_instances, "tree_guided"
     ),
     "prox": Entry(
         "every proximal operator and projection", prox.instances, "prox block_prox weight_steps", False

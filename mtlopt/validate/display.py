@@ -1,9 +1,8 @@
-"""What the harness shows in a terminal: progress on standard error, and the table on standard output."""
+"""What the harness shows in a terminal: progress on standard error, and the rows on standard output."""
 
-from collections import Counter
-from itertools import groupby
+import textwrap
+from collections.abc import Iterator
 
-from rich import box
 from rich.console import Console
 from rich.progress import (
     BarColumn,
@@ -13,12 +12,26 @@ from rich.progress import (
     TextColumn,
     TimeElapsedColumn,
 )
-from rich.table import Table
 from rich.text import Text
 
+from mtlopt.validate.catalogue import CATALOGUE
 from mtlopt.validate.runner import Result
+from mtlopt.validate.summary import (
+    BLOCKS,
+    METHOD,
+    counts,
+    format_error,
+    format_objective,
+    format_ratio,
+    format_seconds,
+    grouped,
+    headline,
+    speed,
+    title,
+)
 
 _COLOURS = {"pass": "green", "certified": "cyan", "inconclusive": "yellow", "fail": "bold red"}
+_INDENT = " " * 6
 
 
 class ProgressDisplay:
@@ -59,63 +72,86 @@ class ProgressDisplay:
             self.console.print(line)
 
 
-def format_error(value: float | None) -> str:
-    return "-" if value is None else f"{value:.0e}" if value else "0"
-
-
-def format_seconds(value: float | None) -> str:
-    if value is None:
-        return "-"
-    return f"{value:.3g} s" if value >= 0.9995 else f"{1e3 * value:.3g} ms"
-
-
-def format_ratio(value: float | None) -> str:
-    return "-" if value is None else f"{value:,.0f}x" if value >= 9.95 else f"{value:.2g}x"
-
-
-def _row(result: Result, is_roomy: bool) -> list[Text | str]:
+def _facts(result: Result) -> Iterator[tuple[str, str]]:
     judgement = result.judgement
-    name = Text(result.instance + ("" if result.method == "auto" else f" [{result.method}]"))
-    for lines, style in ((judgement.failures, "red"), (judgement.remarks, "dim")):
-        for line in lines:
-            name.append(f"\n  {line}", style)
-    solution = judgement.compared or "-"
+    if judgement.objective is not None:
+        objectives = f"{format_objective(judgement.objective)}, cvxpy {format_objective(judgement.objective_reference)}"
+        yield (
+            "objective",
+            f"{objectives}; apart {format_error(judgement.objective_error)}, gap {format_error(judgement.gap)}",
+        )
     if judgement.solution_error is not None:
-        solution = f"{format_error(judgement.solution_error)} {solution}"
-    conic = (result.conic_solver or "-").split()[0]
-    if result.seconds_conic_solver is not None:
-        conic += f" {format_seconds(result.seconds_conic_solver)}"
-    errors = [format_error(judgement.objective_error), solution, format_error(judgement.gap)]
-    times = [format_seconds(result.seconds_fast), format_seconds(result.seconds_reference), conic]
-    verdict, speedup = Text(judgement.verdict, _COLOURS[judgement.verdict]), format_ratio(result.speedup)
-    if is_roomy:
-        return [name, verdict, *errors, *times, speedup]
-    return [
-        name,
-        verdict,
-        "{}, gap {}\n{}".format(*errors[::2], solution),
-        "{} / {}\n{}".format(*times),
-        speedup,
-    ]
+        yield "solution", f"{judgement.compared}: apart {format_error(judgement.solution_error)}"
+    elif judgement.compared:
+        yield "solution", "not compared: nothing in it is known to be unique"
+    if judgement.structure:
+        yield "the same", "; ".join(judgement.structure)
+    if result.rate:
+        yield "rate", result.rate
+    if result.seconds_fast is not None:
+        times = format_seconds(result.seconds_fast)
+        if result.seconds_reference is not None and result.conic_solver:
+            times += f"; cvxpy {format_seconds(result.seconds_reference)} ({format_ratio(result.speedup)}), "
+            times += f"{result.conic_solver.split()[0]} alone {format_seconds(result.seconds_conic_solver)} "
+            times += f"({format_ratio(result.speedup_conic_solver)})"
+        yield "time", times
+
+
+class _Page:
+    """Lines of text, folded to the terminal, and to 80 columns in a log."""
+
+    def __init__(self) -> None:
+        self.console = Console(markup=False, highlight=False, emoji=False, soft_wrap=True)
+        self.width = self.console.width if self.console.is_terminal else 80
+
+    def write(self, text: str = "", style: str = "", margin: str = "", margin_style: str = "") -> None:
+        lines = textwrap.wrap(text, max(self.width - len(margin), 20), break_on_hyphens=False) or [""]
+        for number, line in enumerate(lines):
+            lead = Text(" " * len(margin)) if number else Text(margin, margin_style)
+            self.console.print(Text.assemble(lead, (line, style)))
+
+    def row(self, result: Result) -> None:
+        judgement = result.judgement
+        self.write(
+            f"{title(result)}: {result.size}", "", f"{judgement.verdict}  ", _COLOURS[judgement.verdict]
+        )
+        self.write(result.formula, "", _INDENT)
+        for label, fact in _facts(result):
+            self.write(fact, "", f"{_INDENT}{label:11}", "dim")
+        for lines, style in ((judgement.failures, "red"), (judgement.remarks, "dim")):
+            for line in lines:
+                self.write(line, style, _INDENT)
+        if result.traceback:
+            self.console.print(textwrap.indent(result.traceback, _INDENT))
+
+    def totals(self, by_problem: dict[str, list[Result]]) -> None:
+        self.console.print(f"{'':16}{'speedup over':>24}\n{'':16}{'cvxpy':>8}{'conic solver':>16}  verdicts")
+        for problem, rows in by_problem.items():
+            ratios = [format_ratio(ratio) for ratio in (speed(rows) or (None, None))[:2]]
+            self.write(_verdicts(rows), "", f"{problem:16}{ratios[0]:>8}{ratios[1]:>16}  ")
+        self.write()
+
+
+def _verdicts(results: list[Result]) -> str:
+    return ", ".join(f"{count} {verdict}" for verdict, count in counts(results).items())
 
 
 def print_results(results: list[Result], compile_seconds: float) -> None:
-    console = Console(markup=False, highlight=False)
-    if not console.is_terminal:
-        console.width = 200
-    is_roomy = console.width >= 140
-    middle = ["objective", "solution", "gap", "fast", "reference", "of which solver"]
-    for problem, rows in groupby(results, key=lambda result: result.problem):
-        table = Table(box=box.SIMPLE_HEAD, pad_edge=False, show_edge=False, collapse_padding=True)
-        table.add_column(problem, overflow="fold", max_width=72)
-        for heading in ["verdict", *(middle if is_roomy else ["errors", "fast / reference"])]:
-            table.add_column(heading, no_wrap=True)
-        table.add_column("speedup", justify="right", no_wrap=True)
-        for result in rows:
-            table.add_row(*_row(result, is_roomy))
-        console.print(table)
-        console.print()
-    counts = Counter(result.judgement.verdict for result in results)
-    console.print(", ".join(f"{counts[verdict]} {verdict}" for verdict in _COLOURS if counts[verdict]) + ".")
-    console.print("Errors are relative. Times are warm, on one thread, at equal accuracy.")
-    console.print(f"numba compiled for {compile_seconds:.1f} s, which no time above includes.")
+    page, blocks = _Page(), grouped(results)
+    for block, by_problem in blocks.items():
+        page.write(f"== {BLOCKS[block]}", "bold")
+        for problem, rows in by_problem.items():
+            entry = CATALOGUE[problem]
+            page.write()
+            page.write(f"{problem}: {entry.summary}", "bold")
+            if entry.note and block != "study":
+                page.write(entry.note)
+            for result in rows:
+                page.row(result)
+        page.write()
+    for block, by_problem in blocks.items():
+        if block != "study" and len(by_problem) > 1:
+            page.totals(by_problem)
+    for line in filter(None, (f"{_verdicts(results)}.", headline(results), METHOD)):
+        page.write(line)
+    page.write(f"numba compiled for {compile_seconds:.1f} s, which no time above includes.")

@@ -1,19 +1,23 @@
-"""The four checks. Everything is recomputed from the returned arrays, and no claim is taken on trust."""
+"""The four checks. The cvxpy model says what an answer is worth, and no claim is taken on trust."""
 
 import math
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any
 
 from mtlopt import checks
-from mtlopt.arrays import Variables
-from mtlopt.problems.base import FEASIBILITY_TOLERANCE, Problem
-from mtlopt.solution import Solution
+from mtlopt.problems import Problem
+from mtlopt.reference.running.evaluation import FEASIBILITY_TOLERANCE, Evaluation, baseline, evaluate
+from mtlopt.reference.running.raw import RawProblem
+from mtlopt.reference.running.solving import ConicSolution
+from mtlopt.solution import Solution, gap_scale
+from mtlopt.validate.comparison import compare
 from mtlopt.validate.standards import Standard
 
 # How far a reported number may differ from the recomputed one.
 _ROUNDING = 1e-9
 # How far the reference's objective may lie from the optimum.
-_REFERENCE_ERROR = 2e-7
+REFERENCE_ERROR = 2e-7
 
 
 @dataclass
@@ -24,6 +28,7 @@ class Judgement:
     failures: list[str] = field(default_factory=list)
     remarks: list[str] = field(default_factory=list)
     objective: float | None = None
+    objective_reference: float | None = None
     violation: float | None = None
     lower_bound: float | None = None
     gap: float | None = None
@@ -32,57 +37,121 @@ class Judgement:
     compared: str | None = None
     solution_error: float | None = None
     solution_tolerance: float | None = None
+    structure: list[str] = field(default_factory=list)
 
     def require(self, check: str, what: str, error: float, tolerance: float) -> None:
         if not error <= tolerance:
             self.failures.append(f"{check}: {what} {error:.1e}, above {tolerance:.1e}")
+            self.verdict = "fail"
+
+    def fails_only(self, *prefixes: str) -> bool:
+        return bool(self.failures) and all(failure.startswith(prefixes) for failure in self.failures)
 
 
-def judge(problem: Problem, answer: Any, reference: Solution | None, standard: Standard) -> Judgement:
-    """Judge a Solution or a dictionary of variables. `reference` is None if it could not be run."""
-    judgement = Judgement(objective_tolerance=standard.objective_tolerance)
-    claims = answer if isinstance(answer, Solution) else None
-    try:
-        variables = checks.named_arrays("the answer", claims.variables if claims else answer, problem.shapes)
-        if claims and claims.dual is not None:
-            dual = checks.named_arrays("the dual point", claims.dual, problem.dual_shapes)
-            judgement.lower_bound = problem.certify(dual).lower_bound
-    except ValueError as error:
-        judgement.failures.append(f"answer: {error}")
+@dataclass(frozen=True)
+class Judge:
+    """Judges answers to `raw`. The fast side's `problem` only names the shapes, and values the dual point."""
+
+    raw: RawProblem
+    problem: Problem
+    unique: tuple[str, ...] | None = None
+
+    @cached_property
+    def baseline(self) -> float:
+        return baseline(self.raw, self.problem.shapes)
+
+    def scale(self, objective: float) -> float:
+        return gap_scale(objective, self.baseline)
+
+    def __call__(self, answer: Any, reference: ConicSolution | None, standard: Standard) -> Judgement:
+        """Judge a Solution or a dictionary of variables. `reference` is None if it could not be run."""
+        judgement = Judgement(objective_tolerance=standard.objective_tolerance)
+        claims = answer if isinstance(answer, Solution) else None
+        try:
+            given = claims.variables if claims else answer
+            variables = checks.named_arrays("the answer", given, self.problem.shapes)
+            if claims and claims.dual is not None:
+                dual = checks.named_arrays("the dual point", claims.dual, self.problem.dual_shapes)
+                judgement.lower_bound = self.problem.certify(dual).lower_bound
+        except ValueError as error:
+            judgement.failures.append(f"answer: {error}")
+            return judgement
+
+        ours = evaluate(self.raw, variables)
+        judgement.objective, judgement.violation = ours.objective, ours.violation
+        judgement.require(
+            "feasibility", f"{ours.constraint} is violated by", ours.violation, FEASIBILITY_TOLERANCE
+        )
+        if judgement.lower_bound is not None:
+            excess = _relative(ours.objective - judgement.lower_bound, self.scale(ours.objective))
+            judgement.gap = max(excess, 0.0)
+            if ours.violation <= _ROUNDING:
+                judgement.require("bound", "exceeds the answer's own objective by", -excess, 10 * _ROUNDING)
+        if claims:
+            _check_claims(claims, ours.objective, self.scale(ours.objective), standard, judgement)
+
+        if reference is None:
+            is_proved = judgement.gap is not None and judgement.gap <= standard.tol + _ROUNDING
+            verdict = "certified" if is_proved else "inconclusive"
+            judgement.remarks.append(
+                "too large for the reference" + ("" if is_proved else ", and no proof came")
+            )
+        elif reference.status != "optimal":
+            verdict = "inconclusive"
+            judgement.remarks.append(f"the reference ended with status {reference.status!r}")
+        elif self._reference_fell_short(ours.objective, reference.objective, standard):
+            verdict = "inconclusive"
+            judgement.remarks.append("the optimum is too close to zero for the conic solver's precision")
+        else:
+            verdict = "pass"
+            self._check_objectives(ours.objective, claims, reference, standard, judgement)
+            self._check_solutions(ours, evaluate(self.raw, reference.variables), standard, judgement)
+        judgement.verdict = "fail" if judgement.failures else verdict
         return judgement
 
-    judgement.objective = objective = problem.objective(variables)
-    judgement.violation = problem.violation(variables)
-    judgement.require("feasibility", "violated by", judgement.violation, FEASIBILITY_TOLERANCE)
-    if judgement.lower_bound is not None:
-        judgement.gap = problem.gap(objective, judgement.lower_bound)
-    if claims:
-        _check_claims(problem, claims, objective, standard, judgement)
+    def _reference_fell_short(self, ours: float, theirs: float, standard: Standard) -> bool:
+        """Whether the answer beats the reference, by an amount that is rounding on the scale of the data."""
+        noticeable = 0.5 * standard.objective_tolerance * self.scale(theirs)
+        return noticeable < theirs - ours <= REFERENCE_ERROR * (abs(self.baseline) or 1.0)
 
-    if reference is None:
-        is_proved = judgement.gap is not None and judgement.gap <= standard.tol
-        verdict = "certified" if is_proved else "inconclusive"
-        judgement.remarks.append("too large for the reference" + ("" if is_proved else ", and no proof came"))
-    elif reference.status != "optimal":
-        verdict = "inconclusive"
-        judgement.remarks.append(f"the reference ended with status {reference.status!r}")
-    elif _reference_fell_short(problem, objective, reference, standard):
-        verdict = "inconclusive"
-        judgement.remarks.append("the optimum is too close to zero for the conic solver's precision")
-    else:
-        verdict = "pass"
-        _check_agreement(problem, variables, claims, reference.variables, standard, judgement)
-    judgement.verdict = "fail" if judgement.failures else verdict
-    return judgement
+    def _check_objectives(
+        self,
+        ours: float,
+        claims: Solution | None,
+        reference: ConicSolution,
+        standard: Standard,
+        judgement: Judgement,
+    ) -> None:
+        judgement.objective_reference = optimum = reference.objective
+        scale = self.scale(optimum)
+        judgement.objective_error = _relative(abs(ours - optimum), scale)
+        judgement.require("objective", "differs by", judgement.objective_error, standard.objective_tolerance)
+        # A model in another form, such as a dual, could have the right minimiser and the wrong optimum.
+        error = _relative(abs(reference.model_value - optimum), max(scale, 0.1 * abs(self.baseline)) or 1.0)
+        judgement.require(
+            "objective", "the model's own optimum differs by", error, standard.objective_tolerance
+        )
+        for bound in {judgement.lower_bound, claims.lower_bound if claims else None}:
+            if bound is not None:
+                judgement.require(
+                    "bound", "exceeds the reference by", _relative(bound - optimum, scale), REFERENCE_ERROR
+                )
 
-
-def _reference_fell_short(
-    problem: Problem, objective: float, reference: Solution, standard: Standard
-) -> bool:
-    """Whether the answer beats the reference, by an amount that is rounding on the scale of the data."""
-    theirs = problem.objective(reference.variables)
-    noticeable = 0.5 * standard.objective_tolerance * problem.scale(theirs)
-    return noticeable < theirs - objective <= _REFERENCE_ERROR * (abs(problem.baseline) or 1.0)
+    def _check_solutions(
+        self, ours: Evaluation, theirs: Evaluation, standard: Standard, judgement: Judgement
+    ) -> None:
+        errors, patterns = compare(self.raw, self.unique, ours, theirs)
+        judgement.compared = ", ".join(errors) or "objective only"
+        if not errors:
+            return
+        worst = max(errors, key=errors.__getitem__)
+        judgement.solution_error, judgement.solution_tolerance = errors[worst], standard.solution_tolerance
+        judgement.require("solution", f"{worst} off by", errors[worst], standard.solution_tolerance)
+        for name, total, zeros, differing in patterns if standard.has_zeros else []:
+            if differing:
+                judgement.failures.append(f"solution: the {name} differ in {differing} of {total}")
+            else:
+                judgement.structure.append(f"{zeros:,} {name} of {total:,}")
 
 
 def _relative(difference: float, scale: float) -> float:
@@ -92,9 +161,8 @@ def _relative(difference: float, scale: float) -> float:
 
 
 def _check_claims(
-    problem: Problem, claims: Solution, objective: float, standard: Standard, judgement: Judgement
+    claims: Solution, objective: float, scale: float, standard: Standard, judgement: Judgement
 ) -> None:
-    scale = problem.scale(objective)
     error = _relative(abs(claims.objective - objective), scale)
     judgement.require("reported objective", "differs from that of the variables by", error, _ROUNDING)
     if claims.status != "optimal":
@@ -111,40 +179,3 @@ def _check_claims(
         judgement.require("reported gap", "is too small by", judgement.gap - claims.gap, _ROUNDING)
     if claims.status == "optimal":
         judgement.require("status", "'optimal' with a gap of", judgement.gap, standard.tol + _ROUNDING)
-
-
-def _check_agreement(
-    problem: Problem,
-    variables: Variables,
-    claims: Solution | None,
-    reference: Variables,
-    standard: Standard,
-    judgement: Judgement,
-) -> None:
-    assert judgement.objective is not None
-    optimum = problem.objective(reference)
-    scale = problem.scale(optimum)
-    judgement.objective_error = _relative(abs(judgement.objective - optimum), scale)
-    judgement.require("objective", "differs by", judgement.objective_error, standard.objective_tolerance)
-
-    bounds = [
-        bound
-        for bound in (judgement.lower_bound, claims.lower_bound if claims else None)
-        if bound is not None
-    ]
-    for bound in sorted(bounds, key=lambda bound: not bound <= optimum)[-1:]:
-        judgement.require(
-            "bound", "exceeds the reference by", _relative(bound - optimum, scale), _REFERENCE_ERROR
-        )
-
-    comparison = problem.compare(variables, reference)
-    judgement.compared = comparison.quantity if comparison else "objective only"
-    if comparison:
-        # Each answer lies within √(2 · excess / modulus) of the minimiser; a proved gap narrows the first.
-        excess = min(standard.objective_tolerance, math.inf if judgement.gap is None else judgement.gap)
-        reach = sum(math.sqrt(2 * share * scale / comparison.modulus) for share in (excess, _REFERENCE_ERROR))
-        size = max(comparison.size, reach) or 1.0
-        judgement.solution_error, judgement.solution_tolerance = comparison.distance / size, reach / size
-        judgement.require(
-            "solution", f"{comparison.quantity} off by", comparison.distance / size, reach / size
-        )

@@ -35,7 +35,10 @@ def environment() -> dict[str, Any]:
 
 def record(result: Result) -> dict[str, Any]:
     fields = {name: value for name, value in vars(result).items() if name not in ("judgement", "history")}
-    fields |= asdict(result.judgement) | {"speedup": result.speedup}
+    fields |= asdict(result.judgement) | {
+        "speedup": result.speedup,
+        "speedup_conic_solver": result.speedup_conic_solver,
+    }
     # JSON has no NaN or infinity.
     return {k: None if isinstance(v, float) and not math.isfinite(v) else v for k, v in fields.items()}
 

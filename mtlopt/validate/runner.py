@@ -1,15 +1,22 @@
 """Runs both halves on one instance, and hands their answers to the judge."""
 
+import traceback
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import cached_property, partial
 from typing import Any
 
-from mtlopt import fast, reference
+from mtlopt import fast
+from mtlopt.arrays import Variables
+from mtlopt.fast.solving import solve_carrying
 from mtlopt.problems import Problem
+from mtlopt.reference.running import solving
+from mtlopt.reference.running.solving import ConicSolution
 from mtlopt.solution import Checkpoint, Solution
+from mtlopt.validate import describing
 from mtlopt.validate.instance import Instance
-from mtlopt.validate.judging import Judgement, judge
+from mtlopt.validate.judging import REFERENCE_ERROR, Judge, Judgement
+from mtlopt.validate.rates import check_rate, theorem_for
 from mtlopt.validate.standards import CANDIDATE, Standard, standard_for
 from mtlopt.validate.timing import CompileWatch, best_time, loosest_reference, timed
 
@@ -18,31 +25,49 @@ Candidate = Callable[[Problem], Any]
 # Beyond this `model_size` a conic solver takes minutes and gigabytes.
 REFERENCE_SIZE_LIMIT = 2_000_000
 TIME_LIMIT = 300.0
-_AGREEMENT = ("objective", "solution", "bound: exceeds")
+_SECOND_OPINION = {"solver": "SCS", "max_iter": 20_000}
+_AGREEMENT = ("objective", "solution", "bound: exceeds the reference")
 
 
 @dataclass
 class Result:
-    """One row. The seconds are warm wall times at equal accuracy, and None where nothing was timed."""
+    """One row. The seconds are warm wall times from the raw inputs, and None where nothing was timed.
+
+    Attributes:
+        block: "tuned", "study" for a paper's algorithm, or "candidate".
+        rate: the bound on the rate of convergence that was checked, in words.
+    """
 
     problem: str
     instance: str
     method: str
     judgement: Judgement
+    block: str = "tuned"
+    formula: str = ""
+    size: str = ""
     status: str | None = None
     n_iter: int | None = None
     history: tuple[Checkpoint, ...] = ()
+    rate: str | None = None
+    traceback: str | None = None
     seconds_fast: float | None = None
     seconds_compile: float = 0.0
     seconds_reference: float | None = None
     conic_solver: str | None = None
     seconds_conic_solver: float | None = None
 
+    def _ratio(self, seconds: float | None) -> float | None:
+        if self.judgement.verdict != "pass" or not (seconds and self.seconds_fast):
+            return None
+        return seconds / self.seconds_fast
+
     @property
     def speedup(self) -> float | None:
-        if self.judgement.verdict != "pass" or not (self.seconds_reference and self.seconds_fast):
-            return None
-        return self.seconds_reference / self.seconds_fast
+        return self._ratio(self.seconds_reference)
+
+    @property
+    def speedup_conic_solver(self) -> float | None:
+        return self._ratio(self.seconds_conic_solver)
 
 
 @dataclass
@@ -58,75 +83,152 @@ class Trial:
         return {"form": self.instance.form, "time_limit": TIME_LIMIT, **self.reference_options}
 
     @cached_property
-    def reference(self) -> Solution | None:
-        problem = self.instance.build()
-        if problem.model_size > REFERENCE_SIZE_LIMIT:
+    def judge(self) -> Judge:
+        return Judge(self.instance.raw, self.instance.build(), self.instance.unique)
+
+    def _solve_reference(self, **options: Any) -> ConicSolution:
+        return timed(solving.solve, self.instance.raw, self.judge.problem.shapes, **self._options | options)[
+            0
+        ]
+
+    @cached_property
+    def reference(self) -> ConicSolution | None:
+        if self.judge.problem.model_size > REFERENCE_SIZE_LIMIT:
             return None
-        return timed(reference.solve, problem, **self._options)[0]
+        found = self._solve_reference()
+        if found.status in ("failed", "inaccurate") and found.solver.startswith("CLARABEL"):
+            second = self._solve_reference(**_SECOND_OPINION)
+            return second if second.status == "optimal" else found
+        return found
 
     def check(
         self, method: str = "auto", candidate: Candidate | None = None, *, time_it: bool = False
     ) -> Result:
         """Judge `candidate` under the name `method`, or else that method of the fast side."""
-        problem = self.instance.build()
-        standard = CANDIDATE if candidate else standard_for(method, problem)
-        solve = candidate or partial(fast.solve, tol=standard.tol, method=method, time_limit=TIME_LIMIT)
-        try:
-            with CompileWatch() as compiling:
-                answer, seconds = timed(solve, self.instance.build())
-        except (Exception, SystemExit) as error:
-            if not candidate:
-                raise
-            crash = Judgement(failures=[f"answer: raised {type(error).__name__}: {error}"])
-            return Result(self.problem_name, self.instance.name, method, crash)
-
-        judgement = judge(problem, answer, self.reference, standard)
-        # A conic solver can say "optimal" too early. Asked for more digits, it either finds them or gives up.
-        for tol in (1e-10, 1e-12):
-            if self._reference_is_suspect(judgement):
-                sharper, _ = timed(reference.solve, problem, **{**self._options, "tol": tol})
-                judgement = judge(problem, answer, sharper, standard)
-        if standard.tol > Standard().tol:
-            judgement.remarks.insert(0, f"held to {standard.objective_tolerance:g}")
+        raw, block = self.instance.raw, "candidate" if candidate else "tuned" if method == "auto" else "study"
+        standard = CANDIDATE if candidate else standard_for(method, raw.arguments.get("loss"))
+        names = self.problem_name, self.instance.name, method
+        result = Result(*names, Judgement(), block, describing.formula(raw), describing.size(raw))
+        judge, tol = self.judge, standard.tol  # Bad data raises here, and is not the candidate's fault.
+        while True:
+            solve = candidate or partial(fast.solve, tol=tol, method=method, time_limit=TIME_LIMIT)
+            iterates: list[Variables] = []
+            noting = partial(
+                solve_carrying, None, tol=tol, method=method, time_limit=TIME_LIMIT, iterates=iterates
+            )
+            try:
+                with CompileWatch() as compiling:
+                    answer, seconds = self._timed(noting if block == "study" else solve)
+            except (Exception, SystemExit) as error:
+                if not candidate:
+                    raise
+                result.judgement.failures.append(f"answer: raised {type(error).__name__}: {error}")
+                result.traceback = _own_frames(error)
+                return result
+            result.seconds_compile += compiling.seconds
+            result.judgement = judgement = self._judged(judge, answer, standard)
+            # A gap bounds the objective, and need not fix the solution. Our solver then works on, on the clock.
+            if (
+                candidate
+                or not judgement.fails_only("solution")
+                or answer.status != "optimal"
+                or tol < 2e-4 * standard.tol
+            ):
+                break
+            tol /= 10
+        if tol < standard.tol:
+            judgement.remarks.append(
+                f"solved to a gap of {tol:.0e}, as the objective is flat near its minimum"
+            )
         if self.instance.remark:
             judgement.remarks.append(self.instance.remark)
-        result = Result(self.problem_name, self.instance.name, method, judgement)
-        result.seconds_compile = compiling.seconds
         if isinstance(answer, Solution):
             result.status, result.n_iter, result.history = answer.status, answer.n_iter, answer.history
         if self.reference:
             result.conic_solver = self.reference.solver
+        if block == "study":
+            self._check_study(result, standard, iterates)
         if time_it and judgement.verdict != "fail":
             # The first call may have compiled or loaded code, so only a long one without compiling counts.
-            is_warm = seconds > 2.0 and not compiling.seconds
+            is_warm = seconds > (2.0 if block == "tuned" else 0.2) and not compiling.seconds
             self._time(result, solve, standard, seconds if is_warm else None)
         return result
 
-    def _reference_is_suspect(self, judgement: Judgement) -> bool:
-        """Whether a failing answer has a feasible point below the reference, or a proved bound above it."""
-        if judgement.verdict != "fail" or self.reference is None or judgement.objective is None:
-            return False
-        if judgement.lower_bound is not None and judgement.lower_bound > self.reference.objective:
-            is_beaten = True
-        else:
+    def _timed(self, solve: Candidate) -> tuple[Any, float]:
+        return timed(lambda: solve(self.instance.build()))
+
+    def _judged(self, judge: Judge, answer: Any, standard: Standard) -> Judgement:
+        """A conic solver can say "optimal" too early. Asked for more digits, it either finds them or gives up."""
+        judgement = judge(answer, self.reference, standard)
+        if self.reference is None or self.reference.status != "optimal":
+            return judgement
+        for options in ({"tol": 1e-10}, {**_SECOND_OPINION, "tol": 1e-10}, {"tol": 1e-12}):
+            # Only an answer that has the reference's objective, or beats it, casts doubt on it.
+            is_level = judgement.fails_only("solution", "objective: the model's")
             is_beaten = (
-                judgement.objective < self.reference.objective and (judgement.violation or 0.0) <= 1e-9
+                not is_level
+                and judgement.fails_only(*_AGREEMENT)
+                and _beats(judgement, self.reference.objective)
             )
-        return is_beaten and all(failure.startswith(_AGREEMENT) for failure in judgement.failures)
+            if not (is_beaten or (is_level and standard.has_zeros) or judgement.verdict == "inconclusive"):
+                break
+            sharper = self._solve_reference(**options)
+            if sharper.status == "optimal" or is_beaten:
+                judgement = judge(answer, sharper, standard)
+        return judgement
+
+    def _check_study(self, result: Result, standard: Standard, iterates: list[Variables]) -> None:
+        judgement, raw = result.judgement, self.instance.raw
+        accuracy = (
+            f"held to {standard.objective_tolerance:g}, and its solution to {standard.solution_tolerance:g}"
+        )
+        judgement.remarks.insert(0, accuracy)
+        if theorem_for(result.method, raw) and self.reference and self.reference.status == "optimal":
+            slack = REFERENCE_ERROR * self.judge.scale(self.reference.objective)
+            rate = check_rate(raw, result.method, iterates, self.reference, slack)
+            result.rate = f"{rate.source}: at most {rate.share:.0%} of the bound in {rate.steps:,} steps"
+            judgement.require("rate", f"step {rate.worst} has, as a share of its bound,", rate.share, 1.0)
 
     def _time(self, result: Result, solve: Candidate, standard: Standard, seconds: float | None) -> None:
         def measure() -> float:
-            return timed(solve, self.instance.build())[1]
+            return self._timed(solve)[1]
 
-        result.seconds_fast = best_time(measure, seconds or measure(), budget=0.1, most=4)
+        result.seconds_fast = best_time(measure, seconds or measure(), budget=0.05, most=4)
         if self.reference and self.reference.status == "optimal":
-            ladder = [standard.tol * 10.0**power for power in (1, 0, -1)]
-            found = loosest_reference(
-                self.instance.build, self.reference.objective, standard.tol, ladder, **self._options
-            )
-            peer = found[0] if found else self.reference
-            # One garbage collection can cost more than a small solve, and would flatter the speedup.
-            if found and peer.seconds < 0.5:
-                again, _ = timed(reference.solve, self.instance.build(), **{**self._options, "tol": found[1]})
-                peer = min(peer, again, key=lambda solution: solution.seconds)
+            peer = self._peer(standard.tol)
             result.seconds_reference, result.seconds_conic_solver = peer.seconds, peer.solver_seconds
+            result.conic_solver = peer.solver
+
+    @cached_property
+    def _peers(self) -> dict[float, Solution]:
+        return {}
+
+    def _peer(self, accuracy: float) -> Solution:
+        """Time the default model whatever the row's form: one that is there to be read would flatter the speedup."""
+        assert self.reference
+        if accuracy not in self._peers:
+            solve = partial(self._solve_reference, form=None)
+            allowed = accuracy * self.judge.scale(self.reference.objective)
+            ladder = [accuracy * 10.0**power for power in (1, 0, -1)]
+            found = loosest_reference(solve, self.reference.objective, allowed, ladder)
+            self._peers[accuracy] = found[0] if found else solve() if self.instance.form else self.reference
+        return self._peers[accuracy]
+
+
+def _beats(judgement: Judgement, reference: float) -> bool:
+    """Whether the answer has a feasible point below the reference, or a proved bound above it."""
+    if judgement.lower_bound is not None and judgement.lower_bound > reference:
+        return True
+    return (
+        judgement.objective is not None
+        and judgement.objective < reference
+        and (judgement.violation or 0) <= 1e-9
+    )
+
+
+def _own_frames(error: BaseException) -> str:
+    """Return the traceback from the candidate's first frame on."""
+    frames = error.__traceback__
+    while frames and frames.tb_frame.f_globals["__name__"].startswith("mtlopt.validate"):
+        frames = frames.tb_next
+    return "".join(traceback.format_exception(type(error), error, frames)).rstrip()

@@ -1,14 +1,14 @@
 """Warm timings, with numba's compilation kept apart."""
 
+import gc
 import time
 import warnings
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
 from typing import Any, TypeVar
 
 from numba.core import event
 
-from mtlopt import reference
-from mtlopt.problems import Problem
 from mtlopt.solution import ConvergenceWarning, Solution
 
 Value = TypeVar("Value")
@@ -40,9 +40,21 @@ class CompileWatch(event.Listener):
             self.announce(None)
 
 
+@contextmanager
+def without_collection() -> Iterator[None]:
+    """One garbage collection can cost more than a small solve. `timeit` turns it off too."""
+    was_enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_enabled:
+            gc.enable()
+
+
 def timed(call: Callable[..., Value], *arguments: Any, **keywords: Any) -> tuple[Value, float]:
     """Call without convergence warnings: the caller reads the status instead."""
-    with warnings.catch_warnings():
+    with warnings.catch_warnings(), without_collection():
         warnings.simplefilter("ignore", ConvergenceWarning)
         began = time.perf_counter()
         value = call(*arguments, **keywords)
@@ -58,14 +70,12 @@ def best_time(measure: Callable[[], float], first: float, budget: float, most: i
 
 
 def loosest_reference(
-    build: Callable[[], Problem], optimum: float, accuracy: float, tolerances: Iterable[float], **options: Any
+    solve: Callable[..., Solution], optimum: float, allowed: float, tolerances: Iterable[float]
 ) -> tuple[Solution, float] | None:
-    """Return the answer at the first of `tolerances` that reaches `accuracy`, and that tolerance."""
+    """Return the answer at the first of `tolerances` that comes within `allowed` of the optimum, and that tolerance."""
     for tol in tolerances:
-        problem = build()
-        solution, _ = timed(reference.solve, problem, tol=tol, **options)
-        is_close = abs(solution.objective - optimum) <= accuracy * problem.scale(optimum)
-        if is_close and problem.violation(solution.variables) <= accuracy:
+        solution = solve(tol=tol)
+        if solution.status == "optimal" and abs(solution.objective - optimum) <= allowed:
             return solution, tol
         if solution.status == "time_limit":
             break

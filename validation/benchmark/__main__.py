@@ -6,7 +6,7 @@ import sys
 from threadpoolctl import threadpool_limits
 
 from mtlopt import fast
-from mtlopt.validate.display import format_ratio, format_seconds
+from mtlopt.validate.summary import format_ratio, format_seconds
 from mtlopt.validate.timing import best_time, timed
 from validation.benchmark import kernels, low_rank, norms, trees
 from validation.benchmark.workload import ACCURACY

@@ -8,6 +8,7 @@ import numpy as np
 from mtlopt import Tasks, datasets, fast, kernels, paths, problems, sampling
 from mtlopt.datasets.synthetic import correlated_features
 from mtlopt.validate.banks.data import huge_sparse_tasks
+from mtlopt.validate.instance import tasks_from
 from mtlopt.validate.timing import timed
 from validation.benchmark.isolation import print_table, with_peak_memory
 
@@ -53,7 +54,9 @@ CASES = {
     "MK-MTSFL, School 139 × 15, 7 kernels": (partial(school_kernels, problems.MKMTSFL, False, q=1.5), 1e-4),
     "MK-MTSFL, School 139 × 15, 203 kernels": (partial(school_kernels, problems.MKMTSFL, True, q=1.5), 1e-4),
     "ℓ2,1, 1,000,000 × 100,000 sparse, 10 tasks": (
-        lambda: at_share(partial(problems.NormPenalized, huge_sparse_tasks(0), lam=1, intercept=True), 0.2),
+        lambda: at_share(
+            partial(problems.NormPenalized, tasks_from(huge_sparse_tasks(0)), lam=1, intercept=True), 0.2
+        ),
         1e-6,
     ),
 }

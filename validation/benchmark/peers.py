@@ -5,10 +5,14 @@ import warnings
 import numpy as np
 
 from mtlopt import reference
+from mtlopt.reference.adapter import raw_problem
+from mtlopt.reference.running import solving
 from mtlopt.validate.timing import best_time, loosest_reference, timed
 from validation.benchmark.workload import ACCURACY, Timing
 
 _LADDER = [10.0 ** (-half / 2) for half in range(2, 21)]
+# These forms hold the default one and more, so they cannot be faster.
+_FOR_READING = ("layers", "kernelised")
 
 
 def _loosest(name, fit, setup, optimum):
@@ -55,21 +59,25 @@ def spams(setup, optimum):
 def cvxpy(setup, optimum):
     """Take the fastest conic solver and reference model. None may run longer than the best so far."""
     best = Timing("", 600.0)
-    preferred = reference.build(setup.build()).solver
+    problem = setup.build()
+    raw, preferred = raw_problem(problem), reference.build(problem).solver
     for solver in sorted(("CLARABEL", "SCS"), key=lambda solver: solver != preferred):
-        for form in reference.forms(setup.build()):
+        for form in reference.forms(problem):
+            if form in _FOR_READING:
+                continue
             options = {"solver": solver, "form": form, "time_limit": best.seconds}
+
+            def solve(tol, options=options):
+                return timed(solving.solve, raw, problem.shapes, tol=tol, **options)[0]
+
             try:
-                found = loosest_reference(setup.build, optimum, ACCURACY, _LADDER[4::2], **options)
+                found = loosest_reference(solve, optimum, ACCURACY * problem.scale(optimum), _LADDER[4::2])
             except ValueError:  # Too large for this solver.
                 continue
             if found and found[0].seconds < 1.3 * best.seconds:
-                options["tol"] = found[1]
-
-                def measure(options=options):
-                    return timed(reference.solve, setup.build(), **options)[1]
-
-                seconds = best_time(measure, found[0].seconds, budget=4.0, most=4)
+                seconds = best_time(
+                    lambda tol=found[1]: solve(tol).seconds, found[0].seconds, budget=4.0, most=4
+                )
                 best = min(best, Timing(f"cvxpy + {solver}", seconds), key=lambda timing: timing.seconds)
     if not best.name:
         raise RuntimeError(f"no conic solver reaches {ACCURACY:g}")

@@ -5,10 +5,10 @@ from typing import NamedTuple
 from threadpoolctl import threadpool_limits
 
 from mtlopt import fast
-from mtlopt.validate.instance import Instance
-from mtlopt.validate.judging import judge
+from mtlopt.validate.instance import Instance, problem_from
+from mtlopt.validate.judging import Judge
 from mtlopt.validate.runner import Trial
-from mtlopt.validate.standards import Standard
+from mtlopt.validate.standards import CANDIDATE
 from mtlopt.validate.timing import timed
 from validation.sweep.families import draw
 
@@ -24,17 +24,20 @@ class Outcome(NamedTuple):
 
 
 def check(family, seed, with_reference=True):
-    problem, description = draw(family, seed)
+    raw, description = draw(family, seed)
+    problem = problem_from(raw)
     try:
         with threadpool_limits(1):
             answer, seconds = timed(fast.solve, problem, time_limit=30)
     except Exception as error:
         return Outcome(family, seed, "crash", 0.0, f"{problem!r} ({description}): {error!r}")
-    judgement = judge(problem, answer, None, Standard(must_certify=False))
+    judgement = Judge(raw, problem)(answer, None, CANDIDATE)
     verdict = "uncertified" if judgement.verdict == "inconclusive" else judgement.verdict
     if verdict == "certified" and with_reference:
-        trial = Trial(family, Instance(description, lambda: problem), {"time_limit": 20})
-        judgement = trial.check("auto", lambda _: answer).judgement
+        with threadpool_limits(1):
+            judgement = (
+                Trial(family, Instance(description, lambda: raw), {"time_limit": 20}).check().judgement
+            )
         verdict = judgement.verdict
     findings = "; ".join(
         [f"{answer.status}, gap {answer.gap:.1e}, {answer.n_iter} iterations", *judgement.failures]

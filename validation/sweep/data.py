@@ -3,8 +3,9 @@
 import numpy as np
 from scipy import sparse
 
-from mtlopt import Tasks
 from mtlopt.datasets.synthetic import correlated_features
+from mtlopt.reference.running.raw import RawTasks
+from mtlopt.validate.instance import tasks_from
 
 FLAWS = (
     "collinear",
@@ -19,7 +20,7 @@ FLAWS = (
 
 
 def draw_tasks(rng, classify, *, most_rows=40, allow_sparse=True):
-    """Return tasks and a description. Each classification task has both classes, unless it has one row."""
+    """Return raw tasks and a description. Each classification task has both classes, unless it has one row."""
     flaws = [flaw for flaw in FLAWS if rng.random() < 0.12]
     layout = rng.choice(["ragged", "ragged", "shared", "missing"])
     T, d, n = int(rng.integers(1, 7)), int(rng.integers(1, 16)), int(rng.integers(4, most_rows))
@@ -49,12 +50,12 @@ def draw_tasks(rng, classify, *, most_rows=40, allow_sparse=True):
         if classify:
             starts = np.cumsum(sizes) - sizes
             y[starts[sizes > 1] + 1] = -y[starts[sizes > 1]]
-        return Tasks(X, y, task, weights), description
+        return RawTasks("rows", X, y, task, weights), description
     if classify:
         Y[1] = -Y[0]
     if layout == "missing":
         Y[2:][rng.random(Y[2:].shape) < 0.3] = np.nan
-    return Tasks.from_shared(X, Y, weights), description
+    return RawTasks("shared", X, Y, weights=weights), description
 
 
 def _spoil(rng, X, flaws):
@@ -76,8 +77,9 @@ def draw_share(rng):
 
 
 def draw_setting(rng, losses, **options):
-    """Return tasks, their description, and the keywords `loss` and `intercept`."""
+    """Return tasks in raw form and as `Tasks`, their description, and the keywords `loss` and `intercept`."""
     loss = str(rng.choice(losses))
-    tasks, description = draw_tasks(rng, loss in ("logistic", "hinge"), **options)
+    raw, description = draw_tasks(rng, loss in ("logistic", "hinge"), **options)
+    tasks = tasks_from(raw)
     has_minimiser = loss != "logistic" or np.bincount(tasks.task).min() > 1
-    return tasks, description, {"loss": loss, "intercept": bool(rng.random() < 0.5 and has_minimiser)}
+    return raw, tasks, description, {"loss": loss, "intercept": bool(rng.random() < 0.5 and has_minimiser)}

@@ -41,6 +41,10 @@ class Composite(ABC):
     def at(self, x: Array) -> Iterate:
         return Iterate(x, Point.at(self.problem, self.variables(x)["W"], x[-self.T :]))
 
+    def note(self, iterate: Iterate) -> None:
+        if self.run.iterates is not None:
+            self.run.iterates.append(self.variables(iterate.x))
+
     def offer(self, iterate: Iterate) -> float:
         variables = self.variables(iterate.x)
         return self.run.offer(variables, iterate.point.loss + self.problem.penalty(variables))

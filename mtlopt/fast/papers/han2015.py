@@ -1,4 +1,4 @@
-"""Algorithm 1 of Han 2015: GIST on all H layers. Algorithms 2 and 3 are `tat_prox` and `tree_sequence`."""
+"""Algorithm 1 of Han 2015: GIST on all H layers. Its proximal step is the ADMM of `tat_prox`."""
 
 from collections.abc import Iterator
 from typing import NamedTuple

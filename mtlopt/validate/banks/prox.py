@@ -2,15 +2,17 @@
 
 import math
 from functools import partial
+from typing import Any
 
 import numpy as np
 
-from mtlopt.problems.block_prox import BlockProx
-from mtlopt.problems.forms import Constrained, Penalized, Squared
 from mtlopt.problems.matrix_norms import NORMS, matrix_norm
-from mtlopt.problems.prox import ConeProjection, NormProx
-from mtlopt.problems.weight_steps import InverseWeights, SimplexStep
+from mtlopt.reference.running.raw import RawProblem
 from mtlopt.validate.instance import Instance, Settings
+
+
+def _instance(name: str, kind: str, **arguments: Any) -> Instance:
+    return Instance(name, partial(RawProblem, kind, arguments))
 
 
 def instances(settings: Settings) -> list[Instance]:
@@ -20,36 +22,38 @@ def instances(settings: Settings) -> list[Instance]:
     V[0], V[1, :3], V[2, 0] = 0.0, (3.0, -3.0, 3.0), 0.0
     weights = rng.uniform(0.5, 2.0, d)
     found: list[Instance] = []
-    for norm in NORMS:
+    for norm, unit in zip(NORMS, (1.0, 100.0, 0.1, 10.0), strict=True):
         delta = None if norm == "trace" else weights
         size = matrix_norm(norm, delta, d)
-        operator = partial(NormProx, V, norm=norm, feature_weights=delta)
-        lam, radius = 0.25 * size.dual(V), 0.25 * size(V)
-        curvature = rng.uniform(0.2, 3.0, V.shape)
+        operator = partial(_instance, kind="NormProx", V=unit * V, norm=norm, feature_weights=delta)
+        lam, radius = (0.6 if norm == "trace" else 0.25) * size.dual(unit * V), 0.25 * size(unit * V)
         found += [
-            Instance(f"{norm}/threshold", partial(operator, form=Penalized(lam))),
-            Instance(f"{norm}/ball", partial(operator, form=Constrained(radius))),
-            Instance(f"{norm}/prox-of-square", partial(operator, form=Squared(lam / radius))),
+            operator(f"{norm}/threshold", form="penalized", lam=lam),
+            operator(f"{norm}/ball", form="constrained", radius=radius),
+            operator(f"{norm}/prox-of-square", form="squared", lam=lam / radius),
         ]
         if norm != "trace":
-            found.append(
-                Instance(f"{norm}/weighted-prox", partial(operator, form=Penalized(lam), curvature=curvature))
-            )
+            curvature = rng.uniform(0.2, 3.0, V.shape)
+            found.append(operator(f"{norm}/weighted-prox", form="penalized", lam=lam, curvature=curvature))
     # Heights from below −‖V^j‖ to above ‖V^j‖ reach all three cases of the cone projection.
     heights = np.linalg.norm(V, axis=1) * rng.uniform(-2.0, 2.0, d)
-    found.append(Instance("l21/cones", partial(ConeProjection, heights, V)))
-    found.append(
-        Instance(
-            "kernels/lemma-3.1",
-            partial(InverseWeights, rng.uniform(0.5, 2.0, settings.pick(d, d, V.size)), 1.5),
-        )
-    )
-    found.append(Instance("kernels/simplex-step", partial(SimplexStep, V[:, 0] - 2.0)))
+    found += [
+        _instance("l21/cones", "ConeProjection", U=V, v=heights),
+        _instance(
+            "kernels/lemma-3.1", "InverseWeights", a=rng.uniform(0.5, 2.0, settings.pick(d, d, V.size)), r=1.5
+        ),
+        _instance("kernels/simplex-step", "SimplexStep", zeta=V[:, 0] - 2.0),
+    ]
     starts, T = np.linspace(0, d, 6).astype(np.intp), min(T, 6)
     graded = V[:, :T] * np.linspace(0.1, 1.0, d)[:, None]
-    for exponent, values in (("p", (2, 6, math.inf)), ("q", (1, 1.5))):
-        found += [
-            Instance(f"kernels/{exponent}={value:g}", partial(BlockProx, graded, starts, exponent, value))
-            for value in values
-        ]
+    for exponent, value in (("p", 2), ("p", 6), ("p", math.inf), ("q", 1), ("q", 1.5)):
+        name = f"kernels/{exponent}={value:g}"
+        found.append(_instance(name, "BlockProx", V=graded, starts=starts, exponent=exponent, value=value))
+    if settings.is_default:
+        larger = rng.standard_normal((600, 20)) * rng.uniform(0.1, 2.0, (600, 1))
+        found.append(
+            _instance(
+                "larger/l1inf-ball", "NormProx", V=larger, norm="l1inf", form="constrained", radius=300.0
+            )
+        )
     return found

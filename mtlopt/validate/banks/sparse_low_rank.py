@@ -1,41 +1,36 @@
 """Instances of sparse + low-rank, in which both parts do some of the work."""
 
-from collections.abc import Callable
+from dataclasses import replace
 from functools import cache, partial
 
+import numpy as np
+
 from mtlopt import fast
-from mtlopt.problems import SparseLowRank, lam_max
-from mtlopt.problems.matrix_norms import trace_norm
+from mtlopt.problems import lam_max
+from mtlopt.reference.running.raw import RawProblem
 from mtlopt.validate.banks.data import Case, linear_cases
-from mtlopt.validate.instance import Instance, Settings, rounded
+from mtlopt.validate.instance import Instance, Settings, problem_from, rounded, tasks_from
 from mtlopt.validate.timing import timed
 
 
-def _problem(case: Case, gamma: float, tau: float) -> SparseLowRank:
-    return SparseLowRank(case.tasks(), gamma=gamma, tau=tau, loss=case.loss, intercept=case.intercept)
-
-
-def _strengths(case: Case) -> tuple[float, float]:
+def _draw(case: Case) -> RawProblem:
     """Give Q a third of the trace norm that the lasso would use."""
-    gamma = rounded(0.1 * lam_max(case.tasks(), norm="l1", loss=case.loss, intercept=case.intercept)) or 1.0
-    lasso, _ = timed(fast.solve, _problem(case, gamma, 0.0), tol=1e-3)
-    return gamma, rounded(trace_norm(lasso.variables["W"]) / 3) or 1.0
+    largest = lam_max(tasks_from(case.tasks()), norm="l1", loss=case.loss, intercept=case.intercept)
+    share = 0.02 if case.richness > 0.5 else 0.15
+    lasso = case.problem("SparseLowRank", gamma=rounded(share * largest) or 1.0, tau=0.0)
+    W = timed(fast.solve, problem_from(lasso), tol=1e-3)[0].variables["W"]
+    return lasso.but(tau=rounded(np.linalg.svdvals(W).sum() / 3) or 1.0)
 
 
 def instances(settings: Settings) -> list[Instance]:
-    def build(case: Case, strengths: Callable[[], tuple[float, float]]) -> SparseLowRank:
-        return _problem(case, *strengths())
-
     found: list[Instance] = []
     for case in linear_cases(settings, is_low_rank=True):
-        builder = partial(build, case, cache(partial(_strengths, case)))
         is_main = settings.data is None and case.name == "ragged"
-        with_papers = is_main and settings.size == "small" and case.loss != "hinge"
-        found.append(
-            Instance(
-                case.label, builder, showcase=("projected-gradient", "accelerated-gradient") * with_papers
-            )
-        )
+        with_papers = is_main and settings.is_default and case.loss != "hinge"
+        showcase = ("projected-gradient", "accelerated-gradient") * with_papers
+        # Where P is dense, it can take over a part of Q at no cost.
+        unique = case.unique(*"PQ" * (case.richness < 0.5))
+        found.append(Instance(case.label, cache(partial(_draw, case)), unique, showcase=showcase))
         if is_main and settings.size != "large":
-            found.append(Instance(f"{case.label}/sdp-form", builder, form="sdp"))
+            found.append(replace(found[-1], name=f"{case.label}/sdp-form", form="sdp", showcase=()))
     return found

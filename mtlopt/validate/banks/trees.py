@@ -1,160 +1,150 @@
-"""Instances of the tree problems. Strengths are set so that some tasks fuse, and others do not."""
+"""Instances of the tree problems. The tasks come in clusters, and the strengths fuse some tasks but not all."""
 
-from collections.abc import Callable
+from collections import defaultdict
 from functools import cache, partial
 
 import numpy as np
 
-from mtlopt import datasets, fast
+from mtlopt import fast
 from mtlopt.arrays import Array
-from mtlopt.datasets.synthetic import observe
-from mtlopt.fast.tat_prox import free_admm
-from mtlopt.problems import TaskTree, TreeGuided, TreeSequence, pairs
-from mtlopt.problems.forms import Penalized
-from mtlopt.problems.pooling import PooledProblem
-from mtlopt.problems.prox import NormProx
-from mtlopt.problems.tat_prox import PairFit, TreeProx
+from mtlopt.reference.running.raw import RawProblem, RawTasks
+from mtlopt.reference.tat import differences
 from mtlopt.solution import Solution
-from mtlopt.tasks import Tasks
 from mtlopt.trees import ward_tree
-from mtlopt.validate.banks.data import Case, user_cases
-from mtlopt.validate.instance import Instance, Settings, rounded
+from mtlopt.validate.banks.data import Case, observe, user_cases
+from mtlopt.validate.comparison import DIFFERENCES
+from mtlopt.validate.instance import Instance, Settings, problem_from, rounded, tasks_from
 from mtlopt.validate.timing import timed
+
+
+def _case(settings: Settings, name: str, loss: str, shape: tuple[int, int, int], unit: float = 1.0) -> Case:
+    """Two clusters of equal tasks and one task on its own, or for "binary-tree" two clusters of two clusters."""
+    T, n, d = shape
+
+    def draw() -> RawTasks:
+        rng = np.random.default_rng([settings.seed, *name.encode()])
+        centres = rng.standard_normal((d, 4))
+        if name == "binary-tree":
+            W = centres[:, np.arange(T) % 2] + 0.5 * rng.standard_normal((d, 4))[:, np.arange(T) % 4]
+        else:
+            W = centres[:, np.r_[np.arange(T - 1) % 2, 2]]
+        layouts = {"ragged": "ragged", "missing": "missing", "wide": "weighted", "binary-tree": "shared"}
+        layout = layouts.get(name, "lists")
+        return observe(rng, W + 0.5 * rng.standard_normal((d, 1)), n, layout, loss, noise=0.1, unit=unit)
+
+    return Case(name, loss, cache(draw), intercept=True, is_generic=name != "wide")
 
 
 def _cases(settings: Settings) -> list[Case]:
     if settings.data is not None:
-        return user_cases(settings, TaskTree.losses)
-    T, n, d = settings.pick((6, 40, 8), (16, 100, 30), (128, 200, 50))
-
-    def clustered(n_rows: int, n_features: int, layout: str, classify: bool) -> Tasks:
-        rng = np.random.default_rng(settings.seed)
-        W = rng.standard_normal((n_features, 3))[:, np.arange(T) % 3] + 0.5 * rng.standard_normal(
-            (n_features, 1)
-        )
-        return observe(rng, W, n_rows, layout, classify, weighted=layout == "per-task")
-
-    def papers_own() -> Tasks:
-        return datasets.make_task_tree(
-            *settings.pick((4, 20, 10), (5, 100, 100), (9, 100, 100)), seed=settings.seed
-        )[0][0]
-
-    return [
-        Case("ragged", "squared", cache(partial(clustered, n, d, "per-task", False)), intercept=True),
-        Case("ragged", "logistic", cache(partial(clustered, n, d, "per-task", True)), intercept=True),
-        Case("wide", "squared", cache(partial(clustered, d, 2 * d, "per-task", False))),
-        Case("missing", "logistic", cache(partial(clustered, n, d, "missing", True))),
-        Case("binary-tree", "squared", cache(papers_own)),
+        return user_cases(settings, ("squared", "logistic"))
+    T, n, d = settings.pick((13, 120, 16), (17, 200, 24), (129, 400, 40))
+    cases = [
+        _case(settings, "ragged", "squared", (T, n, d)),
+        _case(settings, "ragged", "logistic", (T, 2 * n, d // 2)),
+        _case(settings, "wide", "squared", (T, 2 * d, 3 * d), unit=0.03),
+        _case(settings, "missing", "logistic", (T, 2 * n, d // 2), unit=0.1),
+        _case(
+            settings,
+            "binary-tree",
+            "squared",
+            settings.pick((16, 80, 20), (16, 200, 60), (256, 100, 100)),
+            10.0,
+        ),
     ]
+    return cases + [_case(settings, "larger", "squared", (17, 220, 30))] * settings.is_default
 
 
 def distinct_tasks(solution: Solution) -> int:
     return np.unique(solution.variables["W"], axis=1).shape[1]
 
 
-def _telling_strength(
-    case: Case, make: Callable[[float], PooledProblem], is_rich: Callable[[Solution], bool]
-) -> float:
-    """Lower the strength from where all tasks fuse until the solution is rich enough."""
-    tasks = case.tasks()
-    lam = float(np.linalg.norm(tasks.design.correlate(tasks.weights * tasks.y))) or 1.0
-    solution, _ = timed(fast.solve, make(lam), tol=1e-4)
-    assert solution.dual is not None
-    pulls = np.linalg.norm(tasks.design.correlate(solution.dual["a"]), axis=0)
-    lam = 2 * (pulls.max() / tasks.n_tasks if "Z" in solution.dual else np.linalg.norm(pulls)) or 1.0
-    for _ in range(100):
-        lam = rounded(0.93 * lam)
-        solution, _ = timed(fast.solve, make(lam), tol=1e-4, start=solution)
-        if is_rich(solution):
-            break
-    return lam
-
-
-def _task_tree(case: Case, lam: float) -> TaskTree:
-    return TaskTree(case.tasks(), lams=[lam, 2 * lam, 4 * lam], loss=case.loss, intercept=case.intercept)
-
-
-def _fusing_strength(case: Case) -> float:
-    wanted = min(2, case.tasks().n_tasks)
-    return _telling_strength(
-        case, partial(_task_tree, case), lambda solution: distinct_tasks(solution) >= wanted
+def _fusing(raw: RawProblem) -> float:
+    """Return a strength at which all tasks fuse, from their gradients at the pooled fit."""
+    assert raw.tasks
+    tasks = tasks_from(raw.tasks)
+    huge = float(np.linalg.norm(tasks.design.correlate(tasks.weights * tasks.y))) or 1.0
+    pooled, _ = timed(fast.solve, problem_from(raw).with_strength(huge), tol=1e-4)
+    assert pooled.dual is not None
+    gradients = np.linalg.norm(tasks.design.correlate(pooled.dual["a"]), axis=0)
+    return (
+        float(2 * gradients.max() / tasks.n_tasks if raw.kind == "TaskTree" else gradients.sum() / 2) or 1.0
     )
+
+
+def _telling(raw: RawProblem) -> float:
+    """Lower the strength from where all tasks fuse. Return a low one in the longest stretch with the same clusters."""
+    problem, lam, solution = problem_from(raw), _fusing(raw), None
+    n_tasks = problem.shapes["b"][0]
+    stretches = defaultdict(list)
+    for _ in range(40):
+        lam = rounded(0.75 * lam)
+        solution, _ = timed(fast.solve, problem.with_strength(lam), start=solution)
+        stretches[distinct_tasks(solution)].append(lam)
+        if distinct_tasks(solution) > 0.7 * n_tasks:
+            break
+    partly_fused = [stretch for count, stretch in stretches.items() if 1 < count < n_tasks]
+    longest = max(reversed(partly_fused), key=len, default=[lam])
+    return longest[2 * len(longest) // 3]
+
+
+def _task_tree(case: Case, n_layers: int = 3) -> RawProblem:
+    growth = 2.0 ** np.arange(n_layers)
+    raw = case.problem("TaskTree", lams=growth)
+    return raw.but(lams=_telling(raw) * growth)
+
+
+def _with_own_signs(raw: RawProblem) -> RawProblem:
+    W = timed(fast.solve, problem_from(raw))[0].variables["W"]
+    return raw.but(signs=[np.where(differences(W) < 0, -1.0, 1.0)] * (len(raw.arguments["lams"]) - 1))
+
+
+def _twins(settings: Settings) -> Case:
+    """Three tasks on two features, of which two tasks are alike. Two layers of them have 64 patterns of signs."""
+    W = np.array([[1.0, 1.0, -1.0], [0.5, 0.5, 2.0]])
+    draw = partial(observe, np.random.default_rng(settings.seed), W, 40, "lists", "squared")
+    return Case("three-tasks", "squared", cache(draw), intercept=True)
 
 
 def task_tree_instances(settings: Settings) -> list[Instance]:
-    found: list[Instance] = []
-    for case in _cases(settings):
-        strength = cache(partial(_fusing_strength, case))
-
-        def build(case: Case = case, strength: Callable[[], float] = strength) -> TaskTree:
-            return _task_tree(case, strength())
-
-        with_gist = (
-            settings.size == "small" and settings.data is None and case.name in ("ragged", "binary-tree")
+    found = [
+        Instance(
+            case.label,
+            partial(_task_tree, case),
+            case.unique(DIFFERENCES),
+            showcase=("gist",) * (settings.is_default and case.name == "ragged"),
         )
-        found.append(Instance(case.label, build, showcase=("gist",) * with_gist))
+        for case in _cases(settings)
+    ]
+    if settings.is_default:
+        few, twins = _case(settings, "lists", "squared", (11, 150, 14)), _twins(settings)
+        layered = partial(Instance, unique=few.unique(DIFFERENCES), form="layers")
+        found += [
+            layered(
+                f"{few.label}/layers-form",
+                lambda: _with_own_signs(_task_tree(few)),
+                remark="(3) with all 3 layers, at the signs of the solver's own answer",
+            ),
+            layered(
+                f"{twins.label}/layers-form",
+                partial(_task_tree, twins, 2),
+                remark="(3) with both layers, and all 64 patterns of signs",
+            ),
+        ]
     return found
 
 
-def _guide(case: Case) -> tuple[Array, float]:
-    loosely_fused, _ = timed(fast.solve, _task_tree(case, 0.2 * _fusing_strength(case)), tol=1e-4)
-    groups = ward_tree(loosely_fused.variables["W"]).groups
-    make = partial(_tree_guided, case, groups)
-    return groups, _telling_strength(
-        case, make, lambda solution: solution.variables["U"].any(axis=0).mean() >= 0.3
-    )
-
-
-def _tree_guided(case: Case, groups: Array, lam: float) -> TreeGuided:
-    return TreeGuided(case.tasks(), groups=groups, lam=lam, loss=case.loss, intercept=case.intercept)
+def _guide(case: Case) -> Array:
+    """Return Ward's tree of loosely fused tasks. Of the root's two children one suffices, as the root is free."""
+    raw = case.problem("TaskTree", lams=[1.0])
+    solution, _ = timed(fast.solve, problem_from(raw.but(lams=[0.02 * _fusing(raw)])), tol=1e-4)
+    groups = ward_tree(solution.variables["W"]).groups
+    return np.delete(groups, groups.sum(axis=1).argmax(), axis=0) if len(groups) > 2 else groups
 
 
 def tree_guided_instances(settings: Settings) -> list[Instance]:
-    def build(case: Case, guide: Callable[[], tuple[Array, float]]) -> TreeGuided:
-        return _tree_guided(case, *guide())
+    def draw(case: Case) -> RawProblem:
+        raw = case.problem("TreeGuided", groups=_guide(case), lam=1.0)
+        return raw.but(lam=_telling(raw))
 
-    return [
-        Instance(case.label, partial(build, case, cache(partial(_guide, case)))) for case in _cases(settings)
-    ]
-
-
-def sequence_instances(settings: Settings) -> list[Instance]:
-    rng = np.random.default_rng(settings.seed)
-    n = settings.pick(100, 1000, 300_000)
-    inputs = {
-        "random": rng.standard_normal((n, 10)),
-        "zeros-and-ties": rng.integers(-2, 3, (n, 7)).astype(float),
-        "long": rng.standard_normal((n // 20, 200)) * np.linspace(2.0, 1.0, 200),
-    }
-    return [Instance(name, partial(TreeSequence, u)) for name, u in inputs.items()]
-
-
-def prox_instances(settings: Settings) -> list[Instance]:
-    rng = np.random.default_rng(settings.seed)
-    H, d, T = settings.pick((3, 4, 5), (4, 8, 10), (4, 12, 16))
-    # Upper layers that are further apart than lower ones make the constraints bind.
-    V, tiny = (
-        rng.standard_normal(shape) * np.linspace(1.0, 1.5, shape[0])[:, None, None]
-        for shape in ((H, d, T), (2, 2, 3))
-    )
-    lams = 0.4 / T * 1.2 ** np.arange(H)
-    targets = rng.standard_normal((pairs.n_pairs(T), d))
-
-    def at_own_signs() -> TreeProx:
-        return TreeProx(V, lams=lams, signs=free_admm(V, lams).signs)
-
-    return [
-        Instance(
-            "admm/own-signs", at_own_signs, remark="local optimality only: the signs are the solver's own"
-        ),
-        Instance(
-            "admm/all-signs",
-            partial(TreeProx, tiny, lams=[0.1, 0.12]),
-            remark="global: all 64 patterns of signs",
-        ),
-        Instance("step/W", partial(PairFit, V[0], targets, 0.7)),
-        Instance("step/P", partial(NormProx, targets, norm="l21", form=Penalized(0.8 * d**0.5))),
-        Instance(
-            "step/Q", partial(TreeSequence, np.reshape([pairs.differences(layer) for layer in V], (H, -1)).T)
-        ),
-    ]
+    return [Instance(case.label, partial(draw, case), case.unique("root", "U")) for case in _cases(settings)]

@@ -15,7 +15,7 @@ def describe(solver: str) -> str:
 
 
 def iteration_limit(solver: str, max_iter: int | None) -> int:
-    return max_iter or _DEFAULT_MAX_ITER[solver]
+    return min(max_iter or _DEFAULT_MAX_ITER[solver], 2**31 - 1)  # The solvers count in 32 bits.
 
 
 def options(solver: str, tol: float, scale: float, max_iter: int, time_limit: float | None) -> dict[str, Any]:
@@ -24,7 +24,8 @@ def options(solver: str, tol: float, scale: float, max_iter: int, time_limit: fl
     if solver == "SCS":
         limits = {"max_iters": max_iter, "time_limit_secs": time_limit or 0.0}
         return {"eps_abs": absolute, "eps_rel": tol, **limits}
-    limits = {"max_iter": max_iter, "time_limit": time_limit or float("inf")}
+    # Clarabel has threads of its own, which threadpoolctl cannot see.
+    limits = {"max_iter": max_iter, "time_limit": time_limit or float("inf"), "max_threads": 1}
     return {"tol_gap_abs": absolute, "tol_gap_rel": absolute, "tol_feas": tol, **limits}
 
 

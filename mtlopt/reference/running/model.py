@@ -1,8 +1,8 @@
-"""What a reference file builds."""
+"""A model as `reference.build` returns it."""
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any, TypeAlias
+from typing import Any
 
 import cvxpy as cp
 
@@ -29,7 +29,3 @@ class Model:
     variables: dict[str, cp.Expression | Derived]
     solver: str = "CLARABEL"
     cases: Sequence[Mapping[cp.Parameter, Any]] = ({},)
-
-
-# The ways to write one problem, by name. The first is the default.
-Forms: TypeAlias = dict[str, Callable[[Any], Model]]

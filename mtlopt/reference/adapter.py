@@ -1,0 +1,134 @@
+"""From a problem of `mtlopt.problems` to its cvxpy model. It reads only what the caller gave that problem."""
+
+import inspect
+import time
+import warnings
+from dataclasses import asdict, replace
+from typing import Any
+
+import numpy as np
+
+from mtlopt import checks, memory
+from mtlopt.designs import SharedDesign
+from mtlopt.kernels import Gaussian, Kernel, Linear, Polynomial
+from mtlopt.problems.base import Problem, require_problem
+from mtlopt.reference.running import building, conic, solving
+from mtlopt.reference.running.catalogue import KINDS, formulation
+from mtlopt.reference.running.model import Model
+from mtlopt.reference.running.raw import RawProblem, RawTasks
+from mtlopt.solution import ConvergenceWarning, Solution
+from mtlopt.tasks import Tasks
+
+_ADVICE = {
+    "iteration_limit": "raise max_iter",
+    "time_limit": "raise time_limit",
+    "inaccurate": "standardise the data, or try another solver= or a larger tol",
+    "failed": "standardise the data, or try another solver=",
+}
+
+
+def forms(problem: Problem) -> list[str]:
+    """Return the names that `form=` accepts for this problem, the default first."""
+    return list(formulation(raw_problem(problem)).forms)
+
+
+def build(problem: Problem, *, form: str | None = None) -> Model:
+    """Return the cvxpy model of `problem`, unsolved."""
+    return building.build(_checked(problem, form), form).model
+
+
+def solve(
+    problem: Problem,
+    *,
+    solver: str | None = None,
+    form: str | None = None,
+    tol: float | None = None,
+    max_iter: int | None = None,
+    time_limit: float | None = None,
+) -> Solution:
+    """Solve `problem` with cvxpy.
+
+    Args:
+        solver: "CLARABEL" or "SCS"; by default the one that the model names.
+        form: which model to build, from `forms(problem)`.
+        tol: the conic solver's tolerance; by default tight enough to judge an answer to 1e-6.
+        max_iter, time_limit: limits on the conic solver's iterations and seconds.
+
+    The status is "optimal" only if the conic solver says so and its point is feasible.
+    Otherwise a `ConvergenceWarning` says what happened.
+    """
+    began = time.perf_counter()
+    if solver is not None:
+        solver = checks.choice("solver", str(solver).upper(), conic.DEFAULT_TOLERANCES)
+    tol = None if tol is None else checks.positive_number("tol", tol)
+    max_iter = None if max_iter is None else checks.positive_integer("max_iter", max_iter)
+    time_limit = None if time_limit is None else checks.positive_number("time_limit", time_limit)
+    raw = _checked(problem, form)
+    found = solving.solve(
+        raw, problem.shapes, solver=solver, form=form, tol=tol, max_iter=max_iter, time_limit=time_limit
+    )
+    if found.status != "optimal":
+        outcome = f"stopped with status {found.status!r} after {found.n_iter} iterations"
+        message = f"{found.solver.split()[0]} {outcome}; {_ADVICE[found.status]}"
+        warnings.warn(message, ConvergenceWarning, stacklevel=2)
+    kept = {name: value for name, value in vars(found).items() if name != "model_value"}
+    return replace(Solution(**kept), seconds=time.perf_counter() - began)
+
+
+def _checked(problem: Problem, form: str | None) -> RawProblem:
+    raw = raw_problem(problem)
+    if form is not None:
+        checks.choice("form", form, formulation(raw).forms, " for this problem")
+    # cvxpy and the conic solver keep several copies of each entry, with their indices and their fill.
+    memory.require_room(60 * problem.model_size, "the reference model", "use mtlopt.fast, or fewer data")
+    return raw
+
+
+def raw_tasks(tasks: Tasks) -> RawTasks:
+    design = tasks.design
+    if not isinstance(design, SharedDesign):
+        return RawTasks("rows", design.matrix[design.row], tasks.y, tasks.task, tasks.weights)
+    Y = np.where(design.as_table(np.ones(len(tasks.y))), design.as_table(tasks.y), np.nan)
+    return RawTasks("shared", design.matrix, Y, weights=design.as_table(tasks.weights))
+
+
+def raw_problem(problem: Problem) -> RawProblem:
+    """Every problem keeps the arguments of its constructor under their own names."""
+    require_problem(problem)
+    kind = next(kind for kind in type(problem).__mro__ if kind.__name__ in KINDS)
+    arguments = {name: getattr(problem, name) for name in inspect.signature(kind).parameters}
+    tasks = raw_tasks(arguments.pop("tasks")) if "tasks" in arguments else None
+    if kind.__name__ == "RhoStep":
+        arguments["spectra"] = vars(problem).get("spectra") or list(arguments["c"][:, None])
+    if "form" in arguments:
+        arguments |= {"form": type(arguments["form"]).__name__.lower(), **asdict(arguments["form"])}
+    for name in {"kernel", "kernels"} & set(arguments):
+        assert tasks is not None
+        given = arguments[name] if name == "kernels" else [arguments[name]]
+        if not isinstance(given[0], Kernel):
+            tasks = _with_row_numbers(tasks, len(given[0]))
+        described = [_described(kernel) for kernel in given]
+        arguments[name] = described if name == "kernels" else described[0]
+    return RawProblem(kind.__name__, arguments, tasks)
+
+
+def _described(kernel: Any) -> dict[str, Any]:
+    if type(kernel) in (Linear, Gaussian, Polynomial):
+        return {"kind": type(kernel).__name__.lower(), **asdict(kernel)}
+    if isinstance(kernel, Kernel):
+        return {
+            "kind": "own",
+            "function": kernel.between,
+            "features": kernel.features,
+            "normalise": kernel.normalise,
+        }
+    return {"kind": "own", "function": lambda X, Z: kernel[np.ix_(X[:, 0], Z[:, 0])]}
+
+
+def _with_row_numbers(tasks: RawTasks, order: int) -> RawTasks:
+    """For Gram matrices of this order, an observation's only feature is its row in them."""
+    numbers = np.arange(order)[:, None]
+    observed = ~np.isnan(tasks.y)
+    if tasks.layout == "rows" or order != observed.sum():
+        return replace(tasks, X=numbers)
+    return RawTasks("rows", numbers, tasks.y[observed], np.nonzero(observed)[1], tasks.weights[observed])

@@ -1,0 +1,88 @@
+"""Which functions model each kind of problem."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+from mtlopt.reference import (
+    block_prox,
+    l1,
+    l1inf,
+    l21,
+    mk_mtfl,
+    mk_mtfl_dual,
+    mk_mtsfl,
+    mk_mtsfl_dual,
+    prox,
+    rho,
+    sparse_low_rank,
+    svm,
+    tat,
+    tat_prox,
+    trace,
+    tree_guided,
+    tree_sequence,
+    weight_steps,
+)
+from mtlopt.reference.running.raw import RawProblem
+
+
+class Formulation(NamedTuple):
+    """The models of one problem.
+
+    Attributes:
+        forms: the functions, by the names that `form=` takes. The first is the default.
+        stated: the form that is the problem as stated, in which answers are evaluated; by default the first.
+        by_scs: the forms that SCS solves. A trace norm makes a semidefinite program, which SCS solves at
+            sizes that Clarabel cannot.
+    """
+
+    forms: dict[str, Callable[..., tuple]]
+    stated: str | None = None
+    by_scs: tuple[str, ...] = ()
+
+
+_NORM_FILES = {"l21": l21, "l1inf": l1inf, "l1": l1, "trace": trace}
+_NORM_FUNCTIONS = {"NormPenalized": "penalized", "NormConstrained": "constrained", "NormSquared": "squared"}
+_PROX_FUNCTIONS: dict[str, Callable[..., tuple]] = {
+    "penalized": prox.threshold,
+    "constrained": prox.ball,
+    "squared": prox.prox_of_square,
+}
+_FORMULATIONS = {
+    "SparseLowRank": Formulation(
+        {"norm": sparse_low_rank.sparse_low_rank, "sdp": sparse_low_rank.semidefinite}, by_scs=("norm", "sdp")
+    ),
+    "MKMTFL": Formulation(
+        {"primal": mk_mtfl.primal, "dual": mk_mtfl_dual.dual, "min-max": mk_mtfl_dual.min_max}
+    ),
+    "MKMTSFL": Formulation(
+        {"dual": mk_mtsfl_dual.dual, "primal": mk_mtsfl.primal, "kernelised": mk_mtsfl.kernelised},
+        stated="primal",
+        by_scs=("primal",),
+    ),
+    "SVM": Formulation({"dual": svm.dual, "primal": svm.primal}, stated="primal"),
+    "RhoStep": Formulation({"reduced": rho.reduced, "full": rho.full}),
+    "TaskTree": Formulation({"collapsed": tat.collapsed, "layers": tat.layered}, stated="layers"),
+    "TreeGuided": Formulation({"tree": tree_guided.tree_guided}),
+    "TreeSequence": Formulation({"sizes": tree_sequence.sequence}),
+    "TreeProx": Formulation({"signed": tat_prox.proximal}),
+    "PairFit": Formulation({"least-squares": tat_prox.least_squares_step}),
+    "ConeProjection": Formulation({"cone": prox.cones}),
+    "BlockProx": Formulation({"norm": block_prox.block_prox}),
+    "InverseWeights": Formulation({"lemma": weight_steps.lemma}),
+    "SimplexStep": Formulation({"simplex": weight_steps.simplex_step}),
+}
+KINDS = (*_NORM_FUNCTIONS, "NormProx", *_FORMULATIONS)
+
+
+def formulation(raw: RawProblem) -> Formulation:
+    if raw.kind in _FORMULATIONS:
+        return _FORMULATIONS[raw.kind]
+    norm = raw.arguments["norm"]
+    if raw.kind == "NormProx":
+        forms = {"norm": _PROX_FUNCTIONS[raw.arguments["form"]]}
+    else:
+        forms = {"norm": getattr(_NORM_FILES[norm], _NORM_FUNCTIONS[raw.kind])}
+    if (raw.kind, norm) == ("NormPenalized", "l21"):
+        forms["cone"] = l21.cones
+    return Formulation(forms, by_scs=("norm",) * (norm == "trace"))

@@ -1,0 +1,1 @@
+"""One-line mistakes that `pytest validation/` must catch: `python -m validation.mutants`."""
