@@ -25,9 +25,10 @@ def _norm(name: str, summary: str) -> Entry:
     return Entry(summary, partial(norms.instances, name), name)
 
 
+_OMEGA = "Ω(W) = Σ_i<j ‖w_i − w_j‖₂, and no pair of tasks may be further apart in a higher layer."
 _COLLAPSE = (
-    "Rows other than layers-form use the collapsed model L + lams_1 Ω(W): by the triangle inequality, it has the "
-    "optimum of (3)."
+    f"{_OMEGA} Rows other than layers-form use the collapsed model L + lams_1 Ω(W), because by the triangle "
+    "inequality it has the same optimum."
 )
 CATALOGUE = {
     "l21": _norm("l21", "ℓ2,1 joint sparsity (Liu 2009)"),
@@ -43,7 +44,11 @@ CATALOGUE = {
     "svm": Entry("a support vector machine a task (Jawanpuria 2011)", kernels.svm_instances, "svm"),
     "tat": Entry("the task tree model (Han 2015)", trees.task_tree_instances, "tat", note=_COLLAPSE),
     "tat-prox": Entry(
-        "the non-convex proximal problem of GIST (Han 2015)", tree_steps.prox_instances, "tat_prox", False
+        "the non-convex proximal problem of GIST (Han 2015)",
+        tree_steps.prox_instances,
+        "tat_prox",
+        False,
+        _OMEGA,
     ),
     "tree-qp": Entry(
         "the sequence problem (Han 2015)", tree_steps.sequence_instances, "tree_sequence", False

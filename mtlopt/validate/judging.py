@@ -151,7 +151,7 @@ class Judge:
             if differing:
                 judgement.failures.append(f"solution: the {name} differ in {differing} of {total}")
             else:
-                judgement.structure.append(f"{zeros:,} {name} of {total:,}")
+                judgement.structure.append(f"{name}: {zeros:,} of {total:,}")
 
 
 def _relative(difference: float, scale: float) -> float:

@@ -65,7 +65,7 @@ def main():
 
     # A test that fails anyway would catch everything.
     selection = " or ".join(sorted({f"({mistake.first_tests})" for _, mistake in chosen}))
-    control, test = outcome(chosen[0][1]._replace(first_tests=selection), plant=False)
+    control, test = outcome(chosen[0][1]._replace(first_tests=selection if options.few else ""), plant=False)
     if control != "survived":
         print(
             f"the tests do not pass without a mistake: {test or 'pytest could not run them'}", file=sys.stderr
