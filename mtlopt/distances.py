@@ -18,9 +18,9 @@ class Distances:
         self.reach = -2.0 * float(self.right[..., -1].min(initial=0.0))
         self.right[..., -2], self.right[..., -1] = self.right[..., -1], 1.0
 
-    def decay(self, gamma: float) -> Array:
+    def decay(self, gamma: float, *, by_differences: bool = False) -> Array:
         """Return exp(−gamma ‖x − z‖²)."""
-        if gamma * self.reach <= 30:
+        if gamma * self.reach <= 30 and not by_differences:
             exponents = 2.0 * gamma * self._negated_halves
         else:
             exponents = -gamma * self._by_differences

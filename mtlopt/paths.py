@@ -1,7 +1,7 @@
 """Regularisation paths: one problem at many strengths, each solve starting from the one before (Liu 2009)."""
 
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -40,8 +40,17 @@ def _null_pull(problem: LinearProblem) -> Array:
     )
 
 
+def _in_working_units(problem: Any) -> tuple[Any, float]:
+    """Return the problem on its prepared data, and the unit of its strength there."""
+    unit = 2.0 ** problem.strength_power(problem.preparation)
+    return problem.with_strength(unit).working, unit
+
+
 def fusing_strength(problem: LinearProblem, combine: Callable[[Array], Array]) -> float:
     """Return the longest row of `combine(Xᵀa)`, for the model in which all tasks have the same coefficients."""
+    if problem.preparation:
+        working, unit = _in_working_units(problem)
+        return unit * fusing_strength(working, combine)
     tasks, scale = problem.tasks, float(np.linalg.norm(_null_pull(problem))) or 1.0
     everything = np.ones((1, tasks.n_tasks))
     pooled = TreeGuided(
@@ -58,6 +67,9 @@ def first_strength(problem: Problem) -> float:
     That is λ_max, from which on W or P is zero or all tasks are fused. The constrained, squared and kernel forms
     have no such point, and begin where the model explains about a hundredth of what it can.
     """
+    if problem.preparation:
+        working, unit = _in_working_units(problem)
+        return unit * first_strength(working)
     if isinstance(problem, TaskTree):
         return fusing_strength(problem, pairs.differences) / problem.tasks.n_tasks
     if isinstance(problem, TreeGuided):

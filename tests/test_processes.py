@@ -68,6 +68,15 @@ def test_the_cvxpy_models_use_nothing_that_the_package_computes():
     assert [name for name in running if not name.startswith(allowed) or "adapter" in name] == []
 
 
+def test_the_exact_check_shares_nothing_with_the_proofs():
+    own = {
+        name.rpartition(".")[0]
+        for name in imports(PACKAGE / "validate" / "exact.py")
+        if name.startswith("mtlopt")
+    }
+    assert own == {"mtlopt.arrays", "mtlopt.reference.running.raw"}
+
+
 def test_a_second_process_compiles_nothing_and_needs_no_cvxpy():
     run(SOLVE_ALL + "solve_all()")
     watched = """

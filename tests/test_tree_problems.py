@@ -7,7 +7,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy.optimize import isotonic_regression
 
-from mtlopt import Tasks, datasets, fast, reference
+from mtlopt import ConvergenceWarning, Tasks, datasets, fast, reference
 from mtlopt.fast.papers.han2015_admm import admm_iterates
 from mtlopt.fast.tat_prox import free_admm
 from mtlopt.problems import TaskTree, TreeGuided, TreeSequence, pairs
@@ -110,8 +110,12 @@ def test_bad_groups(groups, message):
 
 def test_centred_wide_data_leave_no_direction_of_rounding():
     X, Y = shared_arrays(n=20, d=100, T=5)
-    solution = fast.solve(TaskTree(Tasks.from_shared(X - X.mean(axis=0), Y), lams=[0.1]))
+    tasks = Tasks.from_shared(X - X.mean(axis=0), Y)
+    # Rounding has left the rows independent, so coefficients near 1e15 could fit the mean of Y. That rules out a proof.
+    with pytest.warns(ConvergenceWarning, match="nearly but not exactly"):
+        solution = fast.solve(TaskTree(tasks, lams=[0.1]))
     assert np.abs(solution.variables["W"]).max() < 10
+    assert fast.solve(TaskTree(tasks, lams=[0.1], intercept=True)).status == "optimal"
 
 
 @pytest.mark.parametrize("seed", range(12))

@@ -94,6 +94,17 @@ def test_a_constructor_that_misreads_an_argument_by_a_tenth(kind, name, chosen, 
     assert main(["--problem", chosen.split()[0], "--only", chosen.split()[1]]) == 1
 
 
+def test_exact_rows(on_file, tmp_path, capsys):
+    assert main([*on_file, "--exact", "--json", "out.json"]) == 0
+    assert capsys.readouterr().out.count("optimum ≥") == 3
+    for result in json.loads((tmp_path / "out.json").read_text())["results"]:
+        assert (
+            result["exact_lower_bound"]
+            <= result["exact_objective"]
+            <= (1 + 1e-6) * result["exact_lower_bound"]
+        )
+
+
 def test_list_names_every_problem(capsys):
     assert main(["--list"]) == 0
     names = [line.split(":")[0] for line in capsys.readouterr().out.splitlines() if not line.startswith(" ")]
@@ -149,6 +160,7 @@ def test_a_reference_out_of_time_exits_with_3(on_file, monkeypatch, capsys):
         (["--problem", "prox", "--method", "agm"], "solves none"),
         (["--candidate", "nothing:here"], "cannot load"),
         (["--json", "no/folder.json"], "does not exist"),
+        (["--exact", "--problem", "tat"], "--exact covers l21"),
         (["--seed", "-1"], "must not be negative"),
     ],
 )

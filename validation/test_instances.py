@@ -68,7 +68,7 @@ def test_some_nodes_merge_and_some_do_not(trial):
 
 @pytest.mark.parametrize("trial", list(trials("mk-mtfl", "mk-mtsfl", "svm")))
 def test_kernel_models_pay_for_both_terms(trial):
-    problem = trial.instance.build()
+    problem = trial.instance.build().working
     solution = fast.solve(problem)
     assert 0.02 < problem.explicit.penalty(problem.as_linear(solution.variables)) / solution.objective < 0.98
 

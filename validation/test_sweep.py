@@ -20,7 +20,9 @@ ONCE_MISSED = {
 @pytest.mark.parametrize("family", FAMILIES)
 def test_the_first_instances(family):
     outcomes = [check(family, seed) for seed in range(8)]
-    assert [outcome for outcome in outcomes if outcome.verdict not in ("pass", "inconclusive")] == []
+    assert [
+        outcome for outcome in outcomes if outcome.verdict not in ("pass", "inconclusive", "collinear")
+    ] == []
     assert any(outcome.verdict == "pass" for outcome in outcomes)
 
 
@@ -32,4 +34,4 @@ def test_an_instance_that_was_missed(family, seed):
 
 @pytest.mark.parametrize("seed", [384, 519])
 def test_columns_that_gram_matrices_cannot_tell_apart_get_no_false_proof(seed):
-    assert check("tat", seed).verdict in ("uncertified", "inconclusive", "pass")
+    assert check("tat", seed).verdict in ("collinear", "inconclusive", "pass")

@@ -19,7 +19,7 @@ def score_fold(
 ) -> tuple[Array, Array]:
     """Return the held-out loss at each strength, and the gap of each solve that stopped short."""
     training = sampling.subset(tasks, train)
-    if isinstance(model, LinearRegressor):
+    if isinstance(model, LinearRegressor) and model._takes_summaries:
         training = moments.compressed(training)
     problem, held_out = model._problem(training, 1.0), sampling.design_of(tasks, test)
     y, weights, unit = tasks.y[test], tasks.weights[test], model._strength_unit(training)

@@ -18,6 +18,8 @@ from mtlopt.tasks import Tasks
 
 class LinearEstimator(MultiTaskEstimator):
     _stored: ClassVar[tuple[str, ...]] = (*MultiTaskEstimator._stored, "alpha_")
+    # Whether stand-in rows serve as well as the data. Their rounding spoils exact dependence between columns.
+    _takes_summaries: ClassVar[bool] = True
 
     @property
     def _options(self) -> dict[str, Any]:

@@ -14,6 +14,7 @@ from mtlopt.trees import ward_tree
 
 class _TaskTree(LinearEstimator):
     _stored: ClassVar[tuple[str, ...]] = (*LinearEstimator._stored, "tree_")
+    _takes_summaries = False
 
     def __init__(
         self,

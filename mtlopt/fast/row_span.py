@@ -34,8 +34,9 @@ def solve_in_row_span(
         right[:rank].T,
         checks.read_only(np.ascontiguousarray(left[:, :rank] * values[:rank])),
     )
-    narrow = restate(redesigned(problem.tasks, replace(design, matrix=coordinates)))
+    narrow = restate(redesigned(problem.tasks, replace(design, matrix=coordinates))).as_given
     inner = run.delegate(narrow)
+    inner.tol *= 0.5  # The rest is for rounding on the way back.
     if run.certificate.dual:
         inner.offer_dual(_rotated(run.certificate.dual, basis.T))
     solve(narrow, inner, start and _rotated(start, basis.T))

@@ -10,12 +10,16 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from mtlopt.arrays import Array, Variables
-from mtlopt.problems.base import Certificate, Problem
+from mtlopt.fast.proving import Progress, Prover
+from mtlopt.problems.base import Certificate, Problem, Proof
 from mtlopt.solution import Checkpoint, Solution
 
 
 class Run:
-    """Judges what a method offers by the problem's own formulas, so no method can declare itself optimal."""
+    """Judges what a method offers by the problem's own formulas, so no method can declare itself optimal.
+
+    Bounds are estimates until they close the gap. Then the problem proves them, and only the proved bound is kept.
+    """
 
     def __init__(self, problem: Problem, tol: float, max_iter: int, time_limit: float | None) -> None:
         self.problem, self.tol, self.max_iter = problem, tol, max_iter
@@ -26,6 +30,9 @@ class Run:
         self.variables: Variables = {}
         self.certificate = Certificate(-math.inf, {})
         self.history: list[Checkpoint] = []
+        # None in a delegate, whose points the caller's run judges again.
+        self.prover: Prover | None = Prover(problem, tol)
+        self.progress = Progress(problem, tol)
         # What the solves along one path keep for each other; None for a lone solve.
         self.carried: dict[str, Any] | None = None
         # If this is a list, the papers' gradient methods put their start and every iterate into it.
@@ -52,18 +59,20 @@ class Run:
         self.offer(variables, objective)
 
     def offer_dual(self, dual: Variables) -> Any:
-        """Keep a dual point if it proves the best bound so far, and return the problem's certificate."""
-        certificate = self.problem.certify(dual)
+        """Keep a dual point if it has the best bound so far, and return the problem's estimate."""
+        certificate = self.problem.estimate(dual)
         if certificate.lower_bound > self.certificate.lower_bound:
             self.certificate = certificate
             self._record()
+        if self.variables and self.gap > self.tol:
+            self.progress.review(self.variables, self.objective, self.excess, self.n_iter)
         return certificate
 
     def offer_trivial_bound(self) -> None:
         """Offer the dual point zero, for a problem whose objective is never negative."""
         if self.certificate.lower_bound < 0:
             zeros = {name: np.zeros(shape) for name, shape in self.problem.dual_shapes.items()}
-            self.certificate = Certificate(0.0, zeros)
+            self.certificate = Proof(0.0, zeros)
             self._update_gap()
 
     @contextmanager
@@ -79,6 +88,7 @@ class Run:
     def delegate(self, problem: Problem) -> "Run":
         """Return a run under the same limits, for a problem with the same objective in other variables."""
         inner = Run(problem, self.tol, self.max_iter, None)
+        inner.prover = None
         inner.began, inner.deadline, inner.n_iter = self.began, self.deadline, self.n_iter
         if self.certificate.dual and problem.dual_shapes == self.problem.dual_shapes:
             inner.offer_dual(self.certificate.dual)
@@ -87,22 +97,31 @@ class Run:
     def absorb(self, inner: "Run", variables: Variables, dual: Variables | None) -> None:
         """Take over a delegate's count and history, and judge its best points in this problem's own terms.
 
-        `dual` is None where this problem proves its bounds through the delegate's.
+        `dual` is None where this problem estimates its bounds through the delegate's.
         """
         self.n_iter, self.history = inner.n_iter, list(inner.history)
         self.offer(variables)
         if dual is None:
-            self.certificate = inner.certificate
+            self.certificate = Certificate(inner.certificate.lower_bound, inner.certificate.dual)
             self._update_gap()
         else:
             self.offer_dual(dual)
 
-    def _update_gap(self) -> None:
+    def _update_gap(self, *, is_final: bool = False) -> None:
         # Every iteration reads the gap, and few change it.
         self.gap = self.problem.gap(self.objective, self.certificate.lower_bound)
+        if self.excess < 0:
+            self.gap = 0.0  # Rounding has taken over, and only a proof can say what holds.
+        if self.prover and self.variables and (self.gap <= max(self.tol, 1e-14) or is_final):
+            self.variables, self.objective, self.certificate, self.gap = self.prover.settle(
+                self.variables, self.objective, self.certificate
+            )
 
     def _record(self) -> None:
         self._update_gap()
+        self._note()
+
+    def _note(self) -> None:
         if self.history and self.history[-1].iteration == self.n_iter:
             self.history.pop()
         seconds = time.perf_counter() - self.began
@@ -119,7 +138,19 @@ class Run:
 
     @property
     def is_over(self) -> bool:
-        return self.gap <= self.tol or self.is_spent
+        return self.gap <= self.tol or self.is_spent or self.is_blocked
+
+    @property
+    def is_blocked(self) -> bool:
+        """Whether rounding rules out a proof, so that more iterations would be wasted."""
+        return self.progress.is_blocked or bool(self.prover and self.prover.has_given_up)
+
+    @property
+    def culprit(self) -> str:
+        """What in the data keeps the gap open, if anything is known to."""
+        return (self.prover.culprit if self.prover else "") or self.progress.culprit(
+            self.variables, self.objective
+        )
 
     def advance(self) -> bool:
         """Count one more iteration, unless the run is over. Methods loop with `while run.advance()`."""
@@ -137,17 +168,23 @@ class Run:
         return "time_limit" if self.is_spent else "stalled"
 
     def solution(self, method: str) -> Solution:
-        self._record()
+        self._update_gap(is_final=True)
+        self._note()
+        bound = self.certificate.lower_bound
         return Solution(
             status=self.status,
             objective=self.objective,
             variables=self.variables,
             n_iter=self.n_iter,
             seconds=time.perf_counter() - self.began,
-            lower_bound=self.certificate.lower_bound,
+            lower_bound=bound,
             gap=self.gap,
             dual=self.certificate.dual,
-            history=tuple(self.history),
+            # Earlier bounds were estimates, which the proof may not bear out.
+            history=tuple(
+                point._replace(lower_bound=bound) if point.lower_bound > bound else point
+                for point in self.history
+            ),
             solver=method,
         )
 

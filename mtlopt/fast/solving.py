@@ -3,14 +3,17 @@
 import inspect
 import warnings
 from collections.abc import Mapping
+from dataclasses import replace
 from importlib import import_module
 from typing import Any
 
 from mtlopt import checks
 from mtlopt.arrays import Variables
+from mtlopt.fast.proving import Prover
 from mtlopt.fast.run import Method, Methods, Run
 from mtlopt.problems.base import Problem, require_problem
-from mtlopt.solution import ConvergenceWarning, Solution
+from mtlopt.problems.proofs.preparation import Preparation
+from mtlopt.solution import Checkpoint, ConvergenceWarning, Solution
 from mtlopt.threads import with_serial_blas
 
 _ADVICE = {
@@ -79,21 +82,55 @@ def solve_carrying(
     given = start.variables if isinstance(start, Solution) else start
     variables = None if given is None else checks.named_arrays("start", given, problem.shapes)
 
-    run = Run(problem, tol, max_iter, time_limit)
-    run.carried, run.iterates = carried, iterates
+    dual = None
     if isinstance(start, Solution) and start.dual and _shapes(start.dual) == problem.dual_shapes:
-        run.offer_dual(checks.named_arrays("start.dual", start.dual, problem.dual_shapes))
-    with_serial_blas(lambda: chosen.iterate(problem, run, variables, **settings))
-    solution = run.solution(method)
+        dual = checks.named_arrays("start.dual", start.dual, problem.dual_shapes)
+
+    working, prepared = problem.working, problem.preparation
+    run = Run(working, tol, max_iter, time_limit)
+    run.carried, run.iterates = carried, iterates
+    if prepared:
+        run.prover = Prover(working, tol, prepared)
+        variables, dual = variables and prepared.variables_in(variables), dual and prepared.dual_in(dual)
+
+    def iterate() -> Solution:
+        if dual:
+            run.offer_dual(dual)
+        chosen.iterate(working, run, variables, **settings)
+        return run.solution(method)
+
+    solution = with_serial_blas(iterate)
     if solution.status != "optimal":
         advice = _ADVICE[solution.status] + ("" if method == "auto" else ", or use method='auto'")
+        if solution.status == "stalled" and run.gap < 1e-11:
+            advice = "rounding prevents a proof of so many digits; raise tol"
+        elif culprit := run.culprit if solution.status == "stalled" else "":
+            advice = f"rounding prevents a proof: {culprit}, or raise tol"
         warnings.warn(
             f"method {method!r} stopped with status {solution.status!r} after {run.n_iter} iterations: the "
             f"relative gap is {run.gap:.2e} and tol is {tol:.2e}. The best point is returned; {advice}",
             ConvergenceWarning,
             stacklevel=3,
         )
-    return solution
+    if prepared and iterates:
+        iterates[:] = map(prepared.variables_out, iterates)
+    return _in_callers_terms(solution, prepared) if prepared else solution
+
+
+def _in_callers_terms(solution: Solution, prepared: Preparation) -> Solution:
+    assert solution.lower_bound is not None
+    unit = prepared.objective_out(1.0)
+    return replace(
+        solution,
+        objective=unit * solution.objective,
+        variables=prepared.variables_out(solution.variables),
+        lower_bound=unit * solution.lower_bound,
+        dual=solution.dual and prepared.dual_out(solution.dual),
+        history=tuple(
+            Checkpoint(i, seconds, unit * value, unit * bound)
+            for i, seconds, value, bound in solution.history
+        ),
+    )
 
 
 def _shapes(arrays: Mapping[str, Any]) -> dict[str, Any]:

@@ -3,12 +3,14 @@
 import copy
 import math
 from abc import ABC, abstractmethod
-from dataclasses import dataclass
-from typing import Any, ClassVar, Self, TypeAlias
+from dataclasses import dataclass, field
+from typing import Any, ClassVar, NamedTuple, Self, TypeAlias
 
 import numpy as np
 
 from mtlopt.arrays import Array, Variables
+from mtlopt.problems.proofs.preparation import Preparation
+from mtlopt.problems.proofs.rounding import gamma
 from mtlopt.solution import gap_scale
 
 Shapes: TypeAlias = dict[str, tuple[int, ...]]
@@ -16,10 +18,36 @@ Shapes: TypeAlias = dict[str, tuple[int, ...]]
 
 @dataclass(frozen=True, eq=False)
 class Certificate:
-    """A feasible dual point, and its value: a lower bound on the optimum."""
+    """A dual point and its value as computed. Up to rounding, that is a lower bound on the optimum.
+
+    `rounding` bounds the error in the value, where the problem knows that without further work.
+    """
 
     lower_bound: float
     dual: Variables
+    rounding: float | None = field(default=None, kw_only=True)
+
+
+@dataclass(frozen=True, eq=False)
+class Proof(Certificate):
+    """A bound that holds whatever the rounding. `culprit` names what cost most of the allowance."""
+
+    culprit: str = ""
+
+
+class Ceiling(NamedTuple):
+    """A point's true objective is at most `objective + error`."""
+
+    objective: float
+    error: float
+    culprit: str = ""
+
+
+class Obstacle(NamedTuple):
+    """About how much any proof will have to concede, and why."""
+
+    allowance: float = 0.0
+    culprit: str = ""
 
 
 class Problem(ABC):
@@ -27,6 +55,8 @@ class Problem(ABC):
 
     # The file that holds this problem's solvers, under `fast`.
     family: ClassVar[str]
+    # How the data were made fit for the solvers, if they needed that.
+    preparation: Preparation | None = None
 
     def __setattr__(self, name: str, value: Any) -> None:
         # Checks and cached values would not follow a change.
@@ -57,9 +87,40 @@ class Problem(ABC):
         """Return the largest relative violation of a constraint."""
         return 0.0
 
+    @property
+    def working(self) -> Self:
+        """The same problem on the prepared data. Solvers and proofs see only this one."""
+        return self
+
     @abstractmethod
-    def certify(self, dual: Variables) -> Certificate:
+    def estimate(self, dual: Variables) -> Certificate:
+        """Make any dual point feasible up to rounding, and return it with its value."""
+
+    def prove(self, estimate: Certificate, slack: float) -> Proof:
+        """Concede all that rounding could hide. A concession up to `slack` is not worth more work."""
+        error = self._rounding(estimate.lower_bound) if estimate.rounding is None else estimate.rounding
+        return Proof(estimate.lower_bound - error, estimate.dual)
+
+    def ceiling(self, variables: Variables, objective: float, slack: float) -> Ceiling:
+        """Bound the rounding in an `objective` that was computed for `variables`."""
+        return Ceiling(objective, self._rounding(objective))
+
+    def obstacle(self, variables: Variables, objective: float) -> Obstacle:
+        """Look for a cause in the data, when a solver has stopped making progress at `variables`."""
+        return Obstacle()
+
+    def _rounding(self, value: float) -> float:
+        """In a proximal problem, no term of either objective exceeds a small multiple of this sum."""
+        n_terms = sum(math.prod(shape) for shape in (*self.shapes.values(), *self.dual_shapes.values()))
+        return 16 * gamma(n_terms) * (abs(value) + abs(self.baseline))
+
+    def certify(self, dual: Variables) -> Proof:
         """Make any dual point feasible, and return it with the lower bound that it proves."""
+        working, prepared = self.working, self.preparation
+        proof = working.prove(working.estimate(prepared.dual_in(dual) if prepared else dual), 0.0)
+        if not prepared:
+            return proof
+        return Proof(prepared.objective_out(proof.lower_bound), prepared.dual_out(proof.dual), proof.culprit)
 
     @property
     def model_size(self) -> int:
@@ -81,7 +142,7 @@ class Problem(ABC):
         return gap_scale(objective, self.baseline)
 
     def gap(self, objective: float, lower_bound: float) -> float:
-        """Return the relative duality gap. A bound above the objective by more than rounding is no proof."""
+        """Return the relative duality gap. A bound far above the objective is no proof."""
         excess, scale = objective - lower_bound, self.scale(objective)
         if excess <= 0 and (scale == 0 or -excess <= 1e-8 * scale):
             return 0.0

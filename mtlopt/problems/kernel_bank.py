@@ -9,11 +9,16 @@ import numpy as np
 from scipy.linalg import lapack
 
 from mtlopt import checks
-from mtlopt.arrays import Array, Indices, row_products
+from mtlopt.arrays import Array, Indices, Mask, row_products
 from mtlopt.designs import Design, SharedDesign, dense, stack_by_task
 from mtlopt.distances import Distances
-from mtlopt.kernels import Gaussian, Kernel, Linear
+from mtlopt.kernels import Gaussian, Kernel, Linear, Polynomial
+from mtlopt.problems.proofs.preparation import has_idle_rows
+from mtlopt.problems.proofs.rounding import UNDERFLOW, gamma
 from mtlopt.tasks import Tasks
+
+# Beside its largest diagonal entry, a given Gram matrix may have a negative eigenvalue of this size.
+_INDEFINITE = 1e-8
 
 
 class KernelBank(ABC):
@@ -37,6 +42,30 @@ class KernelBank(ABC):
 
     def likely_rank(self, j: int, n_points: int) -> int:
         return n_points
+
+    @abstractmethod
+    def block(self, j: int, left: Indices, right: Indices, careful: bool) -> Array:
+        """Return kernel j between each row of `left` and that of `right`, which holds it, to within `entry_error`."""
+
+    @abstractmethod
+    def roots(self, j: int, points: Indices) -> Array:
+        """Return √K_ii, or a little more."""
+
+    def entry_error(self, j: int, careful: bool) -> float:
+        """Bound the error in an entry of `block`, relative to the product of its two roots."""
+        return 0.0
+
+    def explicit_features(self, j: int, points: Indices) -> tuple[Array, float] | None:
+        """If K is a multiple of X Xᵀ for a few columns, return those and the multiple."""
+        return None
+
+    def distinct_points(self, j: int, points: Indices) -> tuple[Indices, Indices] | None:
+        """If kernel j sees few different rows, return one point for each, and each point's place among them."""
+        return None
+
+    @abstractmethod
+    def on(self, tasks: Tasks, kept: Mask | None) -> "KernelBank":
+        """Return the same kernels for `tasks`, which hold the `kept` observations."""
 
     @abstractmethod
     def across(self, X: Array, j: int, rows: Indices, points: Indices) -> Array:
@@ -69,11 +98,54 @@ class _ObjectBank(KernelBank):
                 )
         self.X, self.scales = dense(tasks.design.matrix), np.ones(self.size)
         shares = np.bincount(tasks.design.row, tasks.weights, len(self.X)) / tasks.weights.sum()
+        counted = self.X if shares.all() else self.X[shares > 0]
         for j, kernel in enumerate(self.kernels):
-            if kernel.normalise:
-                self.scales[j] = 1.0 / (
-                    shares @ checks.finite_array(f"kernels[{j}]", kernel.diagonal(self.X)) or 1.0
-                )
+            if kernel.normalise or type(kernel) is not Gaussian:
+                diagonal = checks.finite_array(f"kernels[{j}]", kernel.diagonal(counted))
+                is_zero = type(kernel) is not Linear or not kernel.columns(counted).any()
+                _require_range(f"kernels[{j}]", diagonal.max(), is_zero and not diagonal.any())
+                self.scales[j] = 1.0 / (shares[shares > 0] @ diagonal or 1.0) if kernel.normalise else 1.0
+
+    def on(self, tasks: Tasks, kept: Mask | None) -> KernelBank:
+        return self if kept is None else _ObjectBank(tasks, self.kernels)
+
+    def block(self, j: int, left: Indices, right: Indices, careful: bool) -> Array:
+        kernel = self.kernels[j]
+        X, Z = (kernel.columns(self.X).take(points, axis=0) for points in (left, right))
+        if careful and type(kernel) is Gaussian:
+            return self._scaled(j, Distances(X, Z).decay(kernel.gamma, by_differences=True))
+        return self._between(j, X, Z)
+
+    def roots(self, j: int, points: Indices) -> Array:
+        if type(self.kernels[j]) is Gaussian:
+            return np.full(points.shape, self.scales[j] ** 0.5)
+        diagonal = self.kernels[j].diagonal(self.X[points.ravel()]).reshape(points.shape)
+        return np.sqrt(self.scales[j] * np.abs(diagonal)) + UNDERFLOW
+
+    def entry_error(self, j: int, careful: bool) -> float:
+        """A Gaussian's exponent may be a difference of terms up to 120, unless it comes from the rows' differences."""
+        kernel = self.kernels[j]
+        factor = (
+            kernel.degree
+            if type(kernel) is Polynomial
+            else 120
+            if type(kernel) is Gaussian and not careful
+            else 1
+        )
+        return factor * gamma(len(kernel.features or self.X[0]))
+
+    def explicit_features(self, j: int, points: Indices) -> tuple[Array, float] | None:
+        if type(self.kernels[j]) is not Linear:
+            return None
+        return self.kernels[j].columns(self.X).take(points, axis=0), float(self.scales[j])
+
+    def distinct_points(self, j: int, points: Indices) -> tuple[Indices, Indices] | None:
+        if len(points) < 200 or len(self.kernels[j].features or self.X[0]) > 1:
+            return None
+        _, firsts, which = np.unique(
+            self.kernels[j].columns(self.X)[points, 0], return_index=True, return_inverse=True
+        )
+        return (points[firsts], which) if 2 * len(firsts) < len(points) else None
 
     def _between(self, j: int, X: Array, Z: Array) -> Array:
         return self._scaled(j, self.kernels[j].between(X, Z))
@@ -141,11 +213,28 @@ class _MatrixBank(KernelBank):
                     f"kernels must have shape ({self.size}, {order}, {order}), a square matrix a kernel"
                 )
                 raise ValueError(f"{expected}, but kernels[{j}] has shape {K.shape}")
-            _require_semidefinite(f"kernels[{j}]", K)
+            if not has_idle_rows(tasks):  # Otherwise the bank of the rows that count is checked.
+                _require_range(f"kernels[{j}]", np.diagonal(K).max(), not K.any())
+                _require_semidefinite(f"kernels[{j}]", K)
+
+    def on(self, tasks: Tasks, kept: Mask | None) -> KernelBank:
+        if kept is None:
+            return self
+        rows = self.sources[self.layout.row[kept]]
+        # With as many rows as observations, a matrix is read by observation.
+        is_by_row = isinstance(self.layout, SharedDesign) and len(np.unique(rows)) < len(rows)
+        rows = np.unique(rows) if is_by_row else rows
+        return _MatrixBank(tasks, [K[np.ix_(rows, rows)] for K in self.kernels])
 
     def grams(self, j: int, points: Indices) -> Array:
-        rows = self.sources[points]
-        return self.kernels[j][rows[:, :, None], rows[:, None, :]]
+        return self.block(j, points, points, False)
+
+    def block(self, j: int, left: Indices, right: Indices, careful: bool) -> Array:
+        return self.kernels[j][self.sources[left][:, :, None], self.sources[right][:, None, :]]
+
+    def roots(self, j: int, points: Indices) -> Array:
+        diagonal = np.abs(np.diagonal(self.kernels[j]))
+        return np.sqrt(diagonal[self.sources[points]] + 3 * _INDEFINITE * diagonal.max())
 
     def across(self, X: Array, j: int, rows: Indices, points: Indices) -> Array:
         return X[j][np.ix_(rows, self.sources[points])]
@@ -160,9 +249,16 @@ class _MatrixBank(KernelBank):
         return grams, grams.shape[1]
 
 
+def _require_range(name: str, peak: float, is_zero: bool) -> None:
+    if not is_zero and not 1e-100 <= abs(peak) <= 1e100:
+        raise ValueError(
+            f"{name} must have values between 1e-100 and 1e100, but its largest is {peak:.1g}; rescale X"
+        )
+
+
 def _require_semidefinite(name: str, K: Array) -> None:
     """Accept what rounding explains, in a matrix that was made in double precision."""
-    allowance = 1e-8 * np.abs(np.diagonal(K)).max() + 1e-300
+    allowance = _INDEFINITE * np.abs(np.diagonal(K)).max() + 1e-300
     shifted = K - K.T
     if shifted.max() > allowance:
         i, j = np.unravel_index(shifted.argmax(), K.shape)

@@ -4,56 +4,66 @@ import math
 from abc import abstractmethod
 from functools import cached_property, partial
 from numbers import Real
-from typing import Any, ClassVar, Self
+from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from mtlopt import checks
-from mtlopt.arrays import TINY, Array, Variables, row_products
-from mtlopt.problems.base import Certificate, Problem, Shapes
+from mtlopt.arrays import TINY, Array, Indices, Variables
+from mtlopt.problems.base import Ceiling, Certificate, Obstacle, Problem, Proof, Shapes
 from mtlopt.problems.expansions import expansion_values
 from mtlopt.problems.forms import Squared
 from mtlopt.problems.kernel_bank import kernel_bank
 from mtlopt.problems.kernel_features import KernelFeatures
-from mtlopt.problems.linear import LinearCertificate, LinearProblem
+from mtlopt.problems.linear import LinearProblem
 from mtlopt.problems.losses import Loss, make_loss
 from mtlopt.problems.matrix_norms import MatrixNorm
 from mtlopt.problems.norms import NormProblem
+from mtlopt.problems.proofs.enclosures import drift
+from mtlopt.problems.proofs.preparation import Preparation, prepare
+from mtlopt.problems.proofs.rounding import UNIT, gamma
 from mtlopt.solution import Solution
 from mtlopt.tasks import Tasks, redesigned, require_tasks
-
-
-def rounding_in_kernels(peak: float, a: Array) -> float:
-    """Return what a bound must concede to rounding in Gram matrices whose largest entry is `peak`.
-
-    It matters where one huge column swamps the others: the solver then stalls, and proves nothing false.
-    """
-    return 1e-15 * peak * float(a @ a)
 
 
 class ExplicitProblem(NormProblem):
     """Minimise L + ½ R(W)², where the weights of L include C."""
 
     losses = ("squared", "hinge", "epsilon_insensitive")
+    needs_preparation = False
 
-    def __init__(self, tasks: Tasks, norm_of: MatrixNorm, loss: str, intercept: bool, epsilon: float) -> None:
+    def __init__(
+        self, tasks: Tasks, norm_of: MatrixNorm, starts: Indices, loss: str, intercept: bool, epsilon: float
+    ) -> None:
         LinearProblem.__init__(self, tasks, loss, intercept, epsilon)
+        self.starts = starts
         self.form, self.norm, self.norm_of = Squared(1.0), type(norm_of).__name__, norm_of
-        self.peak = float(row_products(tasks.design.matrix, tasks.design.matrix).max())
 
-    def certify(self, dual: Variables) -> LinearCertificate:
-        found = super().certify(dual)
-        return LinearCertificate(
-            found.lower_bound - rounding_in_kernels(self.peak, found.dual["a"]), found.dual, found.correlation
-        )
+    def obstacle(self, variables: Variables, objective: float) -> Obstacle:
+        """Rounding in aᵀK a is about n C K_ii times the objective's. A close fit has less, so count a thousandth."""
+        matrix, weights = self.tasks.design.matrix, self.tasks.weights
+        peaks = np.add.reduceat(matrix * matrix, self.starts[:-1], axis=1).max(axis=0)
+        residual = self.baseline / weights.sum() if self.loss == "epsilon_insensitive" else 1.0
+        share = 1e-3 * UNIT * self.columns.longest * weights.max() * peaks.max() / (residual or 1.0)
+        return Obstacle(objective * min(float(share), 1.0), _blame(int(peaks.argmax())))
+
+
+class Enclosed(NamedTuple):
+    """Norms of functions, a row for each kernel, as computed and at most; and what they add to the fitted values."""
+
+    norms: Array
+    largest: Array
+    fitted: Array
+    fitted_errors: Array
 
 
 class KernelProblem(Problem):
-    """Minimise ½ R² + C·L. The dual point `a` is that of `explicit`."""
+    """Minimise ½ R² + C·L. The solvers work on `explicit`, and the proofs on the kernels themselves."""
 
     # Whether R compares the functions of different tasks, and so needs the kernels between their rows.
     is_joint: ClassVar[bool]
+    _on_prepared: Any
 
     def __init__(
         self, tasks: Tasks, kernels: Any, C: float, loss: str, epsilon: float, intercept: bool
@@ -64,11 +74,51 @@ class KernelProblem(Problem):
         self.intercept = checks.flag("intercept", intercept)
         self.bank = kernel_bank(tasks, kernels)
         self.loss_term = self._loss(self.C)
+        self.preparation = prepared = prepare(tasks, self.loss, self.intercept, is_linear=False)
+        if prepared:
+            bank = self.bank.on(prepared.tasks, prepared.kept)
+            epsilon = (
+                prepared.strength("epsilon", self.epsilon, prepared.y_power)
+                if self.loss == "epsilon_insensitive"
+                else 0.0
+            )
+            self._on_prepared = self._changed(
+                preparation=None, tasks=prepared.tasks, bank=bank, epsilon=epsilon
+            )
+        (self._on_prepared if prepared else self)._evaluate_kernels()
+        self.working._require_range()
+
+    def _evaluate_kernels(self) -> None:
+        """Do now what all strengths share, so that too large a problem is refused at once."""
+        self.features = KernelFeatures(self.bank, self.is_joint)
+
+    def _require_range(self) -> None:
+        if not 1e-100 <= self.C * float(self.tasks.weights.max()) <= 1e100:
+            raise ValueError(
+                "C times the weights must lie between 1e-100 and 1e100, in units where y is near 1"
+            )
 
     @property
     def kernels(self) -> list[Any]:
         """The kernel objects or Gram matrices that the problem was given."""
         return self.bank.kernels
+
+    @property
+    def working(self) -> Self:
+        prepared = self.preparation
+        if not prepared:
+            return self
+        return self._on_prepared.with_strength(prepared.strength("C", self.C, self.strength_power(prepared)))
+
+    def strength_power(self, prepared: Preparation) -> int:
+        return prepared.y_power * (self.loss == "epsilon_insensitive")
+
+    def _for(self, variables: Variables) -> tuple[Self, Variables]:
+        """Return the working problem and the variables in its terms, unless they use rows that it has left out."""
+        prepared = self.preparation
+        if not prepared or (prepared.kept is not None and variables["coef"][:, ~prepared.kept].any()):
+            return self, variables
+        return self.working, prepared.variables_in(variables)
 
     def _loss(self, C: float) -> Loss:
         return make_loss(
@@ -82,7 +132,9 @@ class KernelProblem(Problem):
     @cached_property
     def explicit(self) -> ExplicitProblem:
         weighted = redesigned(self.tasks, self.features.design, self.C)
-        return ExplicitProblem(weighted, self._norm(), self.loss, self.intercept, self.epsilon)
+        return ExplicitProblem(
+            weighted, self._norm(), self.features.starts, self.loss, self.intercept, self.epsilon
+        )
 
     def with_strength(self, strength: float) -> Self:
         C = checks.positive_number("C", strength)
@@ -107,23 +159,79 @@ class KernelProblem(Problem):
 
     @property
     def baseline(self) -> float:
-        return self.loss_term.baseline
+        prepared = self.preparation
+        return prepared.objective_out(self.working.baseline) if prepared else self.loss_term.baseline
 
     @property
     def model_size(self) -> int:
-        return self.explicit.model_size
+        return self.working.explicit.model_size
 
     def as_linear(self, variables: Variables) -> Variables:
         return {"W": self.weights_of(variables["coef"]), "b": variables["b"]}
 
     def objective(self, variables: Variables) -> float:
+        problem, variables = self._for(variables)
+        value = problem._objective(variables)
+        return self.preparation.objective_out(value) if self.preparation and problem is not self else value
+
+    def _objective(self, variables: Variables) -> float:
         return self.explicit.objective(self.as_linear(variables))
 
     def violation(self, variables: Variables) -> float:
         return 0.0 if self.intercept else float(np.abs(variables["b"]).max())
 
-    def certify(self, dual: Variables) -> Certificate:
-        return self.explicit.certify(dual)
+    def estimate(self, dual: Variables) -> Certificate:
+        return self.explicit.estimate(dual)
+
+    def obstacle(self, variables: Variables, objective: float) -> Obstacle:
+        return self.explicit.obstacle(variables, objective)
+
+    @abstractmethod
+    def _enclose_primal(self, coef: Array, careful: bool) -> Enclosed:
+        """Each kernel's row holds one number: its term of R."""
+
+    @abstractmethod
+    def _enclose_dual(self, a: Array, drift: Array, careful: bool) -> Enclosed:
+        """Each kernel's row holds one number: its term of the dual norm."""
+
+    @abstractmethod
+    def _combined(self, terms: Array, *, is_dual: bool) -> float: ...
+
+    @property
+    def _share(self) -> float:
+        """The relative error of a kernel's scale, of the weights times C, and of a sum over tasks or kernels."""
+        n_terms = self.tasks.n_observations + self.bank.size
+        return 2 * gamma(n_terms) + 2 * max(self.bank.entry_error(j, True) for j in range(self.bank.size))
+
+    def prove(self, estimate: Certificate, slack: float) -> Proof:
+        a, best = estimate.dual["a"], Proof(0.0, {"a": np.zeros(self.tasks.n_observations)})
+        if estimate.lower_bound <= 0:
+            return best
+        for careful in (False, True):
+            shares = drift(self.tasks, a, self.intercept, careful=careful)
+            enclosed = self._enclose_dual(a, shares, careful)
+            cost = 0.5 * self._combined(enclosed.largest, is_dual=True) ** 2
+            bound = self.loss_term.least_dual_value(a, shares) - cost
+            bound -= self._share * (abs(bound) + cost)
+            best = Proof(bound, {"a": a}) if bound > best.lower_bound else best
+            if estimate.lower_bound - best.lower_bound <= slack:
+                return best
+        return Proof(best.lower_bound, best.dual, _blame(int(enclosed.largest.argmax())))
+
+    def ceiling(self, variables: Variables, objective: float, slack: float) -> Ceiling:
+        b = variables["b"][self.tasks.task]
+        for careful in (False, True):
+            norms, largest, fitted, errors = self._enclose_primal(variables["coef"], careful)
+            loss = self.loss_term.value(fitted.sum(axis=0) + b)
+            errors = errors.sum(axis=0) + gamma(self.bank.size) * (
+                np.abs(fitted).sum(axis=0) + np.abs(b) * fitted.any()
+            )
+            R, largest_R = (self._combined(terms, is_dual=False) for terms in (norms, largest))
+            error = self.loss_term.value_error(loss, float(np.sqrt(self.loss_term.weights @ errors**2)))
+            error += 0.5 * (largest_R - R) * (largest_R + R) + self._share * (loss + R * R)
+            if error <= slack:
+                break
+        return Ceiling(loss + 0.5 * R * R, error, _blame(int((largest - norms).argmax())))
 
     def _checked(self, solution: Solution | Variables) -> Variables:
         return checks.named_arrays(
@@ -147,6 +255,10 @@ class KernelProblem(Problem):
         settings = {"C": self.C, **exponent, "loss": self.loss, "intercept": self.intercept}
         listed = ", ".join(f"{name}={value!r}" for name, value in settings.items())
         return f"{type(self).__name__}({self.tasks!r}, {self.bank.size} kernels, {listed})"
+
+
+def _blame(j: int) -> str:
+    return f"the values of kernels[{j}] are too uneven, or too large for this C; standardise X, or lower C"
 
 
 def exponent_between(name: str, value: Any, low: float, high: float) -> float:

@@ -1,38 +1,90 @@
 """What the problems with a linear model f_i = x_iᵀ w_t(i) + b_t(i) have in common."""
 
+import math
 from abc import abstractmethod
+from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import cached_property
-from typing import ClassVar
+from typing import Any, ClassVar, Self
 
 import numpy as np
 
 from mtlopt import checks, memory
-from mtlopt.arrays import Array, Variables
-from mtlopt.problems.base import Certificate, Problem, Shapes
-from mtlopt.problems.losses import make_loss
+from mtlopt.arrays import Array, Variables, row_norms
+from mtlopt.problems.base import Ceiling, Certificate, Obstacle, Problem, Proof, Shapes
+from mtlopt.problems.losses import Loss, make_loss
+from mtlopt.problems.proofs.enclosures import Columns, Enclosure
+from mtlopt.problems.proofs.equalities import Equalities
+from mtlopt.problems.proofs.free_columns import Unprovable
+from mtlopt.problems.proofs.preparation import Preparation, prepare
+from mtlopt.problems.proofs.rounding import gamma
 from mtlopt.tasks import Tasks, require_tasks
 
 
 @dataclass(frozen=True, eq=False)
 class LinearCertificate(Certificate):
-    """A certificate with Xᵀa (d × T), taken before `a` was scaled: it shows which features are wanted."""
+    """A certificate with Xᵀa (d × T), from before `a` was scaled by `shrinkage`: it shows the wanted features."""
 
     correlation: Array
+    shrinkage: float
 
 
 class LinearProblem(Problem):
     """Minimise L(XW + b) + penalty."""
 
     losses: ClassVar[tuple[str, ...]] = ("squared", "logistic", "hinge")
+    needs_preparation: ClassVar[bool] = True
+    # Whether all tasks have a coefficient vector in common that the penalty does not see.
+    shares_free_coefficients: ClassVar[bool] = False
+    tasks: Tasks
+    loss_term: Loss
+    columns: Columns
+    _equalities: Equalities
 
     def __init__(self, tasks: Tasks, loss: str, intercept: bool, epsilon: float = 0.0) -> None:
-        self.tasks = require_tasks(tasks)
+        require_tasks(tasks)
         self.loss = checks.choice("loss", loss, self.losses)
         self.intercept = checks.flag("intercept", intercept)
-        self.loss_term = make_loss(self.loss, tasks, self.intercept, epsilon)
+        vars(self).update(self._on(tasks, epsilon))
         what = f"coefficients for {tasks.n_features:,} features and {tasks.n_tasks:,} tasks"
         memory.require_room(30 * tasks.n_features * tasks.n_tasks, what, "use fewer of either")
+        if self.needs_preparation and (prepared := prepare(tasks, self.loss, self.intercept, is_linear=True)):
+            self.preparation, self._on_prepared = prepared, self._on(prepared.tasks, epsilon)
+
+    def _on(self, tasks: Tasks, epsilon: float) -> dict[str, Any]:
+        """Return the attributes that follow from the data. Copies at other strengths share them."""
+        loss, columns = make_loss(self.loss, tasks, self.intercept, epsilon), Columns(tasks, self.intercept)
+        equalities = Equalities(columns, loss, is_pooled=self.shares_free_coefficients)
+        return {"tasks": tasks, "loss_term": loss, "columns": columns, "_equalities": equalities}
+
+    @property
+    def working(self) -> Self:
+        if not self.preparation:
+            return self
+        return self._changed(preparation=None, **self._on_prepared)._in_units_of(self.preparation)
+
+    @property
+    def as_given(self) -> Self:
+        """The problem without its preparation, for a solver that has prepared the data already."""
+        return self._changed(preparation=None)
+
+    @property
+    @abstractmethod
+    def strength(self) -> float:
+        """What `with_strength` replaces."""
+
+    def strength_power(self, prepared: Preparation) -> int:
+        """Return the exponent of the strength's unit. This is that of a price on a norm."""
+        return prepared.objective_power - prepared.coefficient_power
+
+    def _in_units_of(self, prepared: Preparation) -> Self:
+        return self.with_strength(
+            prepared.strength("the strength", self.strength, self.strength_power(prepared))
+        )
+
+    @property
+    def equalities(self) -> Equalities | None:
+        """What the dual must meet exactly, because some coefficients cost nothing."""
+        return self._equalities if self.shares_free_coefficients else None
 
     @abstractmethod
     def penalty(self, variables: Variables) -> float:
@@ -48,7 +100,12 @@ class LinearProblem(Problem):
 
     @property
     def baseline(self) -> float:
-        return self.loss_term.baseline
+        prepared = self.preparation
+        return (
+            prepared.objective_out(self._on_prepared["loss_term"].baseline)
+            if prepared
+            else self.loss_term.baseline
+        )
 
     @property
     def model_size(self) -> int:
@@ -56,17 +113,6 @@ class LinearProblem(Problem):
         per_row = design.matrix.size / design.matrix.shape[0]
         fill = self.tasks.n_tasks * min(self.tasks.n_features, self.tasks.n_observations) ** 2
         return super().model_size + int(per_row * self.tasks.n_observations) + fill
-
-    def is_rounding(self, correlation: Array, a: Array) -> bool:
-        """Whether Xᵀa is zero but for the rounding in a long sum."""
-        return bool((np.abs(correlation).max(axis=1) <= 1e-12 * self._feature_sizes * np.sqrt(a @ a)).all())
-
-    @cached_property
-    def _feature_sizes(self) -> Array:
-        design = self.tasks.design
-        X = design.matrix
-        squares = (X * X).sum(axis=0) if design.is_sparse else np.einsum("ij,ij->j", X, X)
-        return np.sqrt(squares * len(design.row) / X.shape[0])
 
     def _describe(self, **strengths: object) -> str:
         settings = {**strengths, "loss": self.loss, "intercept": self.intercept}
@@ -77,7 +123,81 @@ class LinearProblem(Problem):
         return self.tasks.predict(variables["W"], variables["b"])
 
     def objective(self, variables: Variables) -> float:
+        if prepared := self.preparation:
+            return prepared.objective_out(self.working.objective(prepared.variables_in(variables)))
         return self.loss_term.value(self.fitted(variables)) + self.penalty(variables)
 
     def violation(self, variables: Variables) -> float:
         return 0.0 if self.intercept else float(np.abs(variables["b"]).max())
+
+    @abstractmethod
+    def _proof_from(self, enclosure: Enclosure, estimate: LinearCertificate) -> Proof:
+        """Scale the point until all of the enclosure is feasible, and bound its value from below."""
+
+    def prove(self, estimate: Certificate, slack: float) -> Proof:
+        assert isinstance(estimate, LinearCertificate)
+        best = Proof(0.0, {name: np.zeros(shape) for name, shape in self.dual_shapes.items()})
+        if estimate.lower_bound <= 0:
+            return best
+        for enclosure in self._enclosures(estimate):
+            try:
+                proof = self._proof_from(enclosure, estimate)
+            except Unprovable:
+                continue
+            best = proof if proof.lower_bound > best.lower_bound else best
+            if estimate.lower_bound - best.lower_bound <= slack:
+                return best
+        fault = self.equalities.fault()[1] if self.equalities and slack else ""
+        return Proof(best.lower_bound, best.dual, fault or self._largest_column(enclosure.E))
+
+    def _enclosures(self, estimate: LinearCertificate) -> Iterator[Enclosure]:
+        a = estimate.dual["a"]
+        rough = self.columns.roughly(a, estimate.shrinkage * estimate.correlation)
+        if self.equalities:
+            yield from self.equalities.enclosures(rough)
+        else:
+            yield rough
+            yield self.columns.carefully(a)
+
+    def _largest_column(self, E: Array) -> str:
+        j = row_norms(E).argmax()
+        return f"column {j} of X is too large beside the strength; standardise X, or regularise more"
+
+    def ceiling(self, variables: Variables, objective: float, slack: float) -> Ceiling:
+        sizes, b, weights = np.abs(variables["W"]), np.abs(variables["b"]), self.tasks.weights
+        if not (n_terms := int(sizes.any(axis=1).sum())):
+            return Ceiling(
+                objective, self.loss_term.value_error(objective, 0.0) + gamma(sizes.size) * objective
+            )
+        # A line search may have averaged the fitted values some 40 times.
+        share, in_penalty = gamma(n_terms + 40), gamma(self._penalty_terms) * objective
+        by_task = self.columns.sizes @ sizes + self.columns.longest**0.5 * b
+        distance = share * float(np.sqrt(weights.max()) * np.linalg.norm(by_task))
+        if self.loss_term.value_error(objective, distance) > slack:
+            by_observation = self.columns.absolute.predict(sizes) + b[self.tasks.task]
+            distance = share * float(np.sqrt(weights @ by_observation**2))
+        j = (self.columns.sizes * sizes.max(axis=1)).argmax()
+        culprit = (
+            f"large terms cancel in the fitted values, most of all from column {j} of X; centre or drop it"
+        )
+        return Ceiling(objective, self.loss_term.value_error(objective, distance) + in_penalty, culprit)
+
+    @property
+    def _penalty_terms(self) -> int:
+        """The length of the longest chain of sums in `penalty`."""
+        return math.prod(self.shapes["W"])
+
+    def obstacle(self, variables: Variables, objective: float) -> Obstacle:
+        share, fault = self.equalities.fault() if self.equalities else (0.0, "")
+        E = self.columns.carefully(
+            self.loss_term.allowed_dual(self.loss_term.dual_at(self.fitted(variables)))
+        ).E
+        by_size = Obstacle(
+            self._cost_of(E, objective) + gamma(len(self.tasks.y)) * objective, self._largest_column(E)
+        )
+        return max(by_size, Obstacle(share * objective, fault)) if fault else by_size
+
+    def _cost_of(self, E: Array, objective: float) -> float:
+        """Estimate the least that such errors in Xᵀa cost. Scaling `a` by 1 − θ costs θ² of the loss."""
+        error = float(E.max())
+        return objective * (error / (error + self.strength)) ** 2 if self.strength else 0.0

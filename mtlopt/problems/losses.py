@@ -11,6 +11,7 @@ import numpy as np
 from scipy.special import entr, expit
 
 from mtlopt.arrays import TINY, Array
+from mtlopt.problems.proofs.rounding import gamma
 from mtlopt.tasks import Tasks
 
 
@@ -43,6 +44,20 @@ class Loss(ABC):
 
     @abstractmethod
     def dual_value(self, a: Array) -> float: ...
+
+    @abstractmethod
+    def dual_magnitudes(self, a: Array) -> Array:
+        """Bound each term of `dual_value` by the absolute values of its parts."""
+
+    def least_dual_value(self, a: Array, drift: Array) -> float:
+        """Bound the dual value from below, for all points that are smaller than `a` by shares up to `drift`."""
+        return self.dual_value(a) - float(
+            (gamma(len(a)) + 2.0 * drift[self.tasks.task]) @ self.dual_magnitudes(a)
+        )
+
+    @abstractmethod
+    def value_error(self, value: float, distance: float) -> float:
+        """Bound the error in a computed `value`, if the fitted values are off by √(Σ s e²) ≤ `distance`."""
 
     @cached_property
     def baseline(self) -> float:
@@ -77,10 +92,19 @@ class SquaredLoss(Loss):
             a = a - self.weights * (self.tasks.sum_by_task(a) / self.tasks.total_weights)[self.tasks.task]
         return a
 
+    @cached_property
+    def _centred_y(self) -> Array:
+        """Centring y changes nothing when a sums to zero, and keeps a large offset from swamping the sum."""
+        return self.y - self._mean(self.y)[self.tasks.task] if self.intercept else self.y
+
     def dual_value(self, a: Array) -> float:
-        # Centring y changes nothing when a sums to zero, and keeps a large offset from swamping the sum.
-        y = self.y - self._mean(self.y)[self.tasks.task] if self.intercept else self.y
-        return float(a @ (y - 0.5 * _per_weight(a, self.weights)))
+        return float(a @ (self._centred_y - 0.5 * _per_weight(a, self.weights)))
+
+    def dual_magnitudes(self, a: Array) -> Array:
+        return np.abs(a) * (np.abs(self._centred_y) + 0.5 * np.abs(_per_weight(a, self.weights)))
+
+    def value_error(self, value: float, distance: float) -> float:
+        return gamma(len(self.y)) * value + distance * ((2.0 * value) ** 0.5 + distance)
 
 
 class BoxedLoss(Loss):
@@ -93,13 +117,22 @@ class BoxedLoss(Loss):
         a = np.minimum(np.maximum(a, self.lower), self.upper)
         return shrink_to_zero_sum(self.tasks, a) if self.intercept else a
 
+    def dual_magnitudes(self, a: Array) -> Array:
+        return np.abs(a) * (np.abs(self.y) + self.epsilon)
+
+    def value_error(self, value: float, distance: float) -> float:
+        total = float(self.tasks.total_weights.sum())
+        return (
+            gamma(len(self.y)) * value + total**0.5 * distance + gamma(0) * total * self.epsilon * (value > 0)
+        )
+
 
 class MarginLoss(BoxedLoss):
     """A loss of the margin y f for labels ±1. Its dual is confined to 0 ≤ y_i a_i ≤ s_i."""
 
     def __init__(self, tasks: Tasks, intercept: bool) -> None:
         super().__init__(tasks, intercept)
-        wrong = np.abs(self.y) != 1
+        wrong = (np.abs(self.y) != 1) & (self.weights > 0)
         if wrong.any():
             i = int(wrong.argmax())
             raise ValueError(
@@ -136,6 +169,14 @@ class LogisticLoss(MarginLoss):
     def dual_value(self, a: Array) -> float:
         share = np.minimum(_per_weight(self.y * a, self.weights), 1.0)
         return float(self.weights @ (entr(share) + entr(1.0 - share)))
+
+    def least_dual_value(self, a: Array, drift: Array) -> float:
+        """Each term is concave and zero at 0, so it loses at most its share. Its slope amplifies rounding 40 times."""
+        share = np.minimum(_per_weight(self.y * a, self.weights), 1.0)
+        kept = self.weights * (1.0 - gamma(len(a)) - drift[self.tasks.task])
+        return float(kept @ (entr(share) + entr(1.0 - share))) - gamma(80) * float(
+            self.tasks.total_weights.sum()
+        )
 
 
 class HingeLoss(MarginLoss):

@@ -8,6 +8,7 @@ from scipy.linalg import lapack
 
 from mtlopt import checks
 from mtlopt.arrays import Array, row_norms
+from mtlopt.problems.proofs.rounding import gamma
 
 
 class MatrixNorm(ABC):
@@ -22,6 +23,10 @@ class MatrixNorm(ABC):
     @abstractmethod
     def dual(self, G: Array) -> float:
         """Return the largest ⟨G, W⟩ over ‖W‖ ≤ 1."""
+
+    def largest_dual(self, G: Array, E: Array) -> float:
+        """Bound the dual norm of any matrix within E of G, for a norm that grows with each entry's size."""
+        return self.dual(np.abs(G) + E) * (1.0 + gamma(G.shape[1]))
 
 
 class RowNorm(MatrixNorm):
@@ -80,6 +85,14 @@ class Trace(MatrixNorm):
 
     def dual(self, G: Array) -> float:
         return spectral_norm(G)
+
+    def largest_dual(self, G: Array, E: Array) -> float:
+        """The cross term of ‖G + E‖² is small where the large errors are in rows that hardly count."""
+        size, errors = spectral_norm(G) * (1.0 + gamma(2 * G.size)), row_norms(E)
+        error = float(np.linalg.norm(errors))
+        return min(
+            size + error, (size * size + 2.0 * float(row_norms(G) @ errors) + error * error) ** 0.5
+        ) * (1.0 + gamma(0))
 
 
 def trace_norm(W: Array) -> float:

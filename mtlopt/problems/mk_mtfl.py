@@ -1,22 +1,26 @@
 """Multiple kernel multi-task feature learning (Jawanpuria 2011, §3)."""
 
 import math
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from mtlopt.arrays import Array, Indices, Variables
 from mtlopt.problems.base import Certificate, Shapes
-from mtlopt.problems.kernel_features import KernelFeatures, expansion
+from mtlopt.problems.kernel_features import expansion
 from mtlopt.problems.kernel_models import (
+    Enclosed,
     KernelProblem,
     conjugate_exponent,
     exponent_between,
     p_norms,
-    rounding_in_kernels,
 )
 from mtlopt.problems.matrix_norms import MatrixNorm
-from mtlopt.problems.task_grams import small_task_grams
+from mtlopt.problems.proofs.enclosures import most_observations
+from mtlopt.problems.proofs.kernel_values import within_tasks
+from mtlopt.problems.proofs.rounding import gamma
+from mtlopt.problems.task_grams import TaskGrams, small_task_grams
 from mtlopt.solution import Solution
 from mtlopt.tasks import Tasks
 
@@ -69,9 +73,14 @@ class MKMTFL(KernelProblem):
     ) -> None:
         self.p = exponent_between("p", p, 2, math.inf)
         super().__init__(tasks, kernels, C, loss, epsilon, intercept)
-        self.grams = small_task_grams(self.bank)
+
+    @cached_property
+    def grams(self) -> TaskGrams | None:
+        return small_task_grams(self.bank)
+
+    def _evaluate_kernels(self) -> None:
         if self.grams is None:
-            self.features = KernelFeatures(self.bank, self.is_joint)
+            super()._evaluate_kernels()
 
     def _norm(self) -> BlockNorm:
         return BlockNorm(self.features.starts, self.p)
@@ -80,20 +89,45 @@ class MKMTFL(KernelProblem):
     def shapes(self) -> Shapes:
         return {"coef": (self.bank.size, self.tasks.n_observations), "b": (self.tasks.n_tasks,)}
 
-    def objective(self, variables: Variables) -> float:
+    def _objective(self, variables: Variables) -> float:
         if self.grams is None:
-            return super().objective(variables)
+            return super()._objective(variables)
         lengths, values = self.grams.apply(variables["coef"])
         fitted = values.sum(axis=0).ravel()[self.grams.slots] + variables["b"][self.tasks.task]
         return self.loss_term.value(fitted) + 0.5 * float(p_norms(lengths, self.p).sum()) ** 2
 
-    def certify(self, dual: Variables) -> Certificate:
+    def estimate(self, dual: Variables) -> Certificate:
         if self.grams is None:
-            return super().certify(dual)
+            return super().estimate(dual)
         a = self.loss_term.allowed_dual(dual["a"])
         dual_norm = p_norms(self.grams.apply(a[None])[0], conjugate_exponent(self.p)).max()
-        cost = 0.5 * float(dual_norm) ** 2 + rounding_in_kernels(self.grams.peak, a)
-        return Certificate(self.loss_term.dual_value(a) - cost, {"a": a})
+        return Certificate(self.loss_term.dual_value(a) - 0.5 * float(dual_norm) ** 2, {"a": a})
+
+    def _enclose(self, coef: Array, drift: Array, exponent: float, careful: bool) -> Enclosed:
+        found = np.zeros((3, *coef.shape))
+        for j in np.flatnonzero(coef.any(axis=1)).tolist():
+            found[:, j] = within_tasks(self.bank, j, coef[j], careful)
+        values, errors, roots = found
+        terms = np.array([coef * values, np.abs(coef) * errors, np.abs(coef * values), np.abs(coef) * roots])
+        T = self.tasks.n_tasks
+        bins = self.tasks.task + T * np.arange(4 * len(coef))[:, None]
+        squares, uncertain, sizes, reach = np.bincount(bins.ravel(), terms.ravel()).reshape(4, -1, T)
+        largest = (
+            np.sqrt(np.maximum(squares + uncertain + gamma(most_observations(self.tasks)) * sizes, 0.0))
+            + drift * reach
+        )
+        return Enclosed(
+            p_norms(np.sqrt(np.maximum(squares, 0.0)), exponent), p_norms(largest, exponent), values, errors
+        )
+
+    def _enclose_primal(self, coef: Array, careful: bool) -> Enclosed:
+        return self._enclose(coef, np.zeros(1), self.p, careful)
+
+    def _enclose_dual(self, a: Array, drift: Array, careful: bool) -> Enclosed:
+        return self._enclose(np.tile(a, (self.bank.size, 1)), drift, conjugate_exponent(self.p), careful)
+
+    def _combined(self, terms: Array, *, is_dual: bool) -> float:
+        return float(terms.max() if is_dual else terms.sum())
 
     def weights_of(self, coef: Array) -> Array:
         ranks = np.diff(self.features.starts)
@@ -111,10 +145,10 @@ class MKMTFL(KernelProblem):
         return coef
 
     def _lengths(self, solution: Solution | Variables) -> Array:
-        coef = self._checked(solution)["coef"]
-        return (
-            self._norm().lengths(self.weights_of(coef)) if self.grams is None else self.grams.apply(coef)[0]
-        )
+        problem, variables = self._for(self._checked(solution))
+        if problem.grams is None:
+            return problem._norm().lengths(problem.weights_of(variables["coef"]))
+        return problem.grams.apply(variables["coef"])[0]
 
     def kernel_weights(self, solution: Solution | Variables) -> Array:
         """Return the paper's γ: each kernel's share of R. The shares sum to 1, unless all are 0."""
@@ -132,7 +166,11 @@ class MKMTFL(KernelProblem):
             raise ValueError(
                 "for p = inf, the task weights need a Solution of the fast side, with its dual point"
             )
-        pulls = self._norm().lengths(self.features.design.correlate(solution.dual["a"]))
+        working, dual = (
+            self.working,
+            self.preparation.dual_in(solution.dual) if self.preparation else solution.dual,
+        )
+        pulls = working._norm().lengths(working.features.design.correlate(dual["a"]))
         return pulls * (sizes > 0) / np.maximum(pulls.sum(axis=1, keepdims=True), 1e-300)
 
     def __repr__(self) -> str:

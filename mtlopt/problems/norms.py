@@ -6,11 +6,14 @@ from typing import Self
 from numpy.typing import ArrayLike
 
 from mtlopt import checks
-from mtlopt.arrays import Variables
-from mtlopt.problems.base import semidefinite_size
+from mtlopt.arrays import Array, Variables
+from mtlopt.problems.base import Proof, semidefinite_size
 from mtlopt.problems.forms import Constrained, Form, Penalized, Squared
 from mtlopt.problems.linear import LinearCertificate, LinearProblem
 from mtlopt.problems.matrix_norms import matrix_norm
+from mtlopt.problems.proofs.enclosures import Enclosure
+from mtlopt.problems.proofs.preparation import Preparation
+from mtlopt.problems.proofs.rounding import gamma
 from mtlopt.tasks import Tasks
 
 
@@ -31,6 +34,17 @@ class NormProblem(LinearProblem):
     def model_size(self) -> int:
         return super().model_size + (semidefinite_size(*self.shapes["W"]) if self.norm == "trace" else 0)
 
+    @property
+    def strength(self) -> float:
+        return next(iter(vars(self.form).values()))
+
+    def strength_power(self, prepared: Preparation) -> int:
+        if isinstance(self.form, Constrained):
+            return prepared.coefficient_power
+        return prepared.objective_power - prepared.coefficient_power * (
+            2 if isinstance(self.form, Squared) else 1
+        )
+
     def with_strength(self, strength: float) -> Self:
         (name,) = vars(self.form)
         value = checks.positive_number(name, strength, or_zero=name == "radius")
@@ -42,14 +56,27 @@ class NormProblem(LinearProblem):
     def violation(self, variables: Variables) -> float:
         return max(super().violation(variables), self.form.violation(self.norm_of(variables["W"])))
 
-    def certify(self, dual: Variables) -> LinearCertificate:
+    def estimate(self, dual: Variables) -> LinearCertificate:
         a = self.loss_term.allowed_dual(dual["a"])
         correlation = self.tasks.design.correlate(a)
         dual_size = self.norm_of.dual(correlation)
         shrinkage = self.form.dual_shrinkage(dual_size)
         a = shrinkage * a
         bound = self.loss_term.dual_value(a) - self.form.conjugate(shrinkage * dual_size)
-        return LinearCertificate(bound, {"a": a}, correlation)
+        return LinearCertificate(bound, {"a": a}, correlation, shrinkage)
+
+    def _proof_from(self, enclosure: Enclosure, estimate: LinearCertificate) -> Proof:
+        dual_size = self.norm_of.largest_dual(enclosure.G, enclosure.E)
+        a = self.form.dual_shrinkage(dual_size) * enclosure.a
+        conjugate = self.form.conjugate(dual_size) * (1.0 + gamma(0))
+        return Proof(self.loss_term.least_dual_value(a, enclosure.drift) - conjugate, {"a": a})
+
+    def _largest_column(self, E: Array) -> str:
+        return super()._largest_column(E / self.feature_weights[:, None])
+
+    def _cost_of(self, E: Array, objective: float) -> float:
+        error = self.norm_of.dual(E)
+        return objective * (error / (error + self.form.dual_limit)) ** 2 + self.form.conjugate(error)
 
     def __repr__(self) -> str:
         return self._describe(norm=self.norm, **vars(self.form))
@@ -131,6 +158,10 @@ def lam_max(
     problem = NormPenalized(
         tasks, norm=norm, lam=1.0, loss=loss, intercept=intercept, feature_weights=feature_weights
     )
-    a = problem.loss_term.dual_at(problem.loss_term.null_intercept()[tasks.task])
-    correlation = problem.certify({"a": a}).correlation
-    return 0.0 if problem.is_rounding(correlation, a) else problem.norm_of.dual(correlation)
+    prepared = problem.preparation
+    working = problem.with_strength(2.0 ** problem.strength_power(prepared)).working if prepared else problem
+    loss_term = working.loss_term
+    a = loss_term.allowed_dual(loss_term.dual_at(loss_term.null_intercept()[working.tasks.task]))
+    correlation = working.tasks.design.correlate(a)
+    largest = 0.0 if working.columns.is_negligible(correlation, a) else working.norm_of.dual(correlation)
+    return largest * 2.0 ** problem.strength_power(prepared) if prepared else largest

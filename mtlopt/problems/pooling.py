@@ -17,6 +17,7 @@ from mtlopt.tasks import Tasks
 
 class PooledProblem(LinearProblem):
     losses = ("squared", "logistic")
+    shares_free_coefficients = True
 
     def __init__(self, tasks: Tasks, loss: str, intercept: bool) -> None:
         super().__init__(tasks, loss, intercept)
@@ -27,13 +28,13 @@ class PooledProblem(LinearProblem):
         )
 
     def balanced_dual(self, a: Array) -> tuple[Array, Array]:
-        """Return a nearby allowed `a` whose correlation Xᵀa sums to zero over the tasks, and that correlation."""
+        """Return a nearby allowed `a` whose correlation Xᵀa sums to about zero over the tasks, and that correlation."""
         design, weights = self.tasks.design, self.tasks.weights
         for _ in range(6):
             a = self.loss_term.allowed_dual(a)
             correlation = design.correlate(a)
             excess = correlation.sum(axis=1)
-            if self.is_rounding(excess[:, None], a):
+            if self.columns.looks_balanced(excess[:, None], a):
                 return a, correlation
             # A Newton step of the shared vector. The logistic curvature keeps `a` inside its box.
             h = (

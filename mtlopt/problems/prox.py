@@ -63,7 +63,7 @@ class NormProx(Problem):
     def violation(self, variables: Variables) -> float:
         return self.form.violation(self.norm_of(variables["W"]))
 
-    def certify(self, dual: Variables) -> Certificate:
+    def estimate(self, dual: Variables) -> Certificate:
         G = dual["G"] * self.form.dual_shrinkage(self.norm_of.dual(dual["G"]))
         bound = np.vdot(G, self.V - 0.5 * G / self.curvature) - self.form.conjugate(self.norm_of.dual(G))
         return Certificate(float(bound), {"G": G})
@@ -97,7 +97,7 @@ class ConeProjection(Problem):
         excess = (L21.rows(variables["W"]) - variables["t"]).max(initial=0.0)
         return float(excess / (np.sqrt(self.baseline) or 1.0))
 
-    def certify(self, dual: Variables) -> Certificate:
+    def estimate(self, dual: Variables) -> Certificate:
         G = dual["G"]
         s = np.minimum(dual["s"], -L21.rows(G))  # The multipliers lie in the polar cone.
         bound = s @ (self.v - 0.5 * s) + np.vdot(G, self.U - 0.5 * G)

@@ -12,6 +12,7 @@ from mtlopt import checks
 from mtlopt.arrays import Array, Variables
 from mtlopt.problems.base import Certificate, Problem, Shapes
 from mtlopt.problems.kernel_models import conjugate_exponent, exponent_between, p_norms
+from mtlopt.problems.proofs.rounding import gamma
 
 
 class RhoStep(Problem):
@@ -50,13 +51,17 @@ class RhoStep(Problem):
 
     def objective(self, variables: Variables) -> float:
         rho = np.maximum(variables["rho"], 0.0)
-        return float(xlogy(rho, rho).sum() + rho @ self.c)
+        return float((xlogy(rho, rho) + rho * self.c).sum())
+
+    def _rounding(self, value: float) -> float:
+        """The terms have one sign. An exponent that does not underflow is below 750, and exp amplifies its error."""
+        return (gamma(len(self.c) + 4 * 750) + gamma(4 * min(float(np.abs(self.c).max()), 1e6))) * abs(value)
 
     def violation(self, variables: Variables) -> float:
         rho = variables["rho"]
         return max(float(p_norms(np.abs(rho), self.q_bar)) - 1.0, -float(rho.min()), 0.0)
 
-    def certify(self, dual: Variables) -> Certificate:
+    def estimate(self, dual: Variables) -> Certificate:
         """At prices u ≥ 0, a feasible ρ costs at most ‖u‖_q̄*, and the best priced ρ is exp(−1 − c − u)."""
         prices = np.maximum(np.maximum(dual["prices"], 0.0), -500.0 - self.c)
         bound = -np.exp(-1.0 - self.c - prices).sum() - p_norms(prices, conjugate_exponent(self.q_bar))

@@ -19,7 +19,6 @@ class TaskGrams:
         self.matrices: Array = np.empty((bank.size, len(firsts), n, n))
         for j, grams in enumerate(bank.all_grams(points)):
             self.matrices[j] = grams
-        self.peak = float(self.matrices.max())
         self.slots: Indices = layout.row + (n * np.arange(len(firsts)) - firsts)[layout.task]
 
     def apply(self, coef: Array) -> tuple[Array, Array]:

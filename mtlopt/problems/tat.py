@@ -8,9 +8,11 @@ from numpy.typing import ArrayLike
 from mtlopt import checks, memory
 from mtlopt.arrays import Variables, row_norms
 from mtlopt.problems import pairs
-from mtlopt.problems.base import Shapes, relative_size
+from mtlopt.problems.base import Proof, Shapes, relative_size
 from mtlopt.problems.linear import LinearCertificate
 from mtlopt.problems.pooling import PooledProblem
+from mtlopt.problems.proofs.enclosures import Enclosure
+from mtlopt.problems.proofs.rounding import gamma
 from mtlopt.tasks import Tasks
 
 
@@ -48,6 +50,14 @@ class TaskTree(PooledProblem):
     def model_size(self) -> int:
         return super().model_size + 20 * pairs.n_pairs(self.tasks.n_tasks) * self.tasks.n_features
 
+    @property
+    def strength(self) -> float:
+        return float(self.lams[0])
+
+    @property
+    def _penalty_terms(self) -> int:
+        return self.tasks.n_features + pairs.n_pairs(self.tasks.n_tasks) + len(self.lams)
+
     def with_strength(self, strength: float) -> Self:
         return self._changed(lams=checks.positive_number("lams[0]", strength) * (self.lams / self.lams[0]))
 
@@ -60,14 +70,31 @@ class TaskTree(PooledProblem):
         errors = (layers.sum(axis=0) - variables["W"], excess)
         return max(super().violation(variables), *(relative_size(error, layers) for error in errors))
 
-    def certify(self, dual: Variables) -> LinearCertificate:
+    def estimate(self, dual: Variables) -> LinearCertificate:
         """The pair multipliers Z must have norms up to lams[0], and ZᵀC = Xᵀa."""
         T = self.tasks.n_tasks
         a, correlation = self.balanced_dual(dual["a"])
         Z = dual["Z"] + pairs.differences((correlation - pairs.net_flow(dual["Z"], T)) / T)
         shrinkage = self.lams[0] / row_norms(Z).max(initial=self.lams[0])
         a = shrinkage * a
-        return LinearCertificate(self.loss_term.dual_value(a), {"a": a, "Z": shrinkage * Z}, correlation)
+        return LinearCertificate(
+            self.loss_term.dual_value(a), {"a": a, "Z": shrinkage * Z}, correlation, shrinkage
+        )
+
+    def _proof_from(self, enclosure: Enclosure, estimate: LinearCertificate) -> Proof:
+        """If ZᵀC misses Xᵀa by D, then Z + C Dᵀ / T meets it exactly, and is at most 2 max|D| / T further out."""
+        (a, drift, G, E, _), T, Z = enclosure, self.tasks.n_tasks, estimate.dual["Z"]
+        correction = self._equalities.correction(enclosure)
+        if enclosure.is_careful:
+            Z = Z + pairs.differences((G - pairs.net_flow(Z, T)) / T)
+        sizes = np.abs(Z)
+        missed = (np.abs(G - pairs.net_flow(Z, T)) + E).max(axis=1) + correction.by_column
+        sizes += 2.0 * (missed / T + gamma(T) * sizes.max(axis=0, initial=0.0))
+        longest = row_norms(sizes).max(initial=0.0) * (1.0 + gamma(len(G)))
+        shrinkage = self.lams[0] / max(longest, self.lams[0])
+        return Proof(
+            self._equalities.value(shrinkage * a, drift, correction), {"a": shrinkage * a, "Z": shrinkage * Z}
+        )
 
     def __repr__(self) -> str:
         return self._describe(lams=self.lams.tolist())

@@ -61,7 +61,7 @@ class TreeProx(Problem):
         excess = np.maximum(np.abs(apart[1:]) - self.patterns * apart[:-1], 0.0)
         return min(relative_size(in_one_cone, self.V) for in_one_cone in excess)
 
-    def certify(self, dual: Variables) -> Certificate:
+    def estimate(self, dual: Variables) -> Certificate:
         """Each cone has its own multipliers, and the bound is the least of theirs."""
         lams = self.lams[:, None, None]
         norms = dual["norms"] * (
@@ -107,7 +107,7 @@ class PairFit(Problem):
         misfit = pairs.differences(W) - self.targets
         return 0.5 * float(np.sum((W - self.V) ** 2) + self.rho * np.sum(misfit**2))
 
-    def certify(self, dual: Variables) -> Certificate:
+    def estimate(self, dual: Variables) -> Certificate:
         Z = dual["Z"]
         G = pairs.net_flow(Z, self.V.shape[1])
         bound = np.vdot(G, self.V - 0.5 * G) - np.vdot(Z, self.targets + 0.5 * Z / self.rho)

@@ -2,14 +2,17 @@
 
 from typing import Self
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from mtlopt import checks
 from mtlopt.arrays import Variables, row_norms
-from mtlopt.problems.base import Shapes, relative_size
+from mtlopt.problems.base import Proof, Shapes, relative_size
 from mtlopt.problems.hierarchy import Hierarchy
 from mtlopt.problems.linear import LinearCertificate
 from mtlopt.problems.pooling import PooledProblem
+from mtlopt.problems.proofs.enclosures import Enclosure
+from mtlopt.problems.proofs.rounding import gamma
 from mtlopt.tasks import Tasks
 
 
@@ -45,6 +48,10 @@ class TreeGuided(PooledProblem):
         # Each node's norm ties its features together, and the tree ties the nodes.
         return super().model_size + 4 * int(self.groups.sum()) * self.tasks.n_features**2
 
+    @property
+    def strength(self) -> float:
+        return self.lam
+
     def with_strength(self, strength: float) -> Self:
         return self._changed(lam=checks.positive_number("lam", strength))
 
@@ -55,11 +62,21 @@ class TreeGuided(PooledProblem):
         total = variables["root"][:, None] + variables["U"] @ self.groups
         return max(super().violation(variables), relative_size(total - variables["W"], total))
 
-    def certify(self, dual: Variables) -> LinearCertificate:
+    def estimate(self, dual: Variables) -> LinearCertificate:
         """Summed over the tasks of any node, Xᵀa must have a norm up to lam."""
         a, correlation = self.balanced_dual(dual["a"])
-        a = a * (self.lam / row_norms(self.groups @ correlation.T).max(initial=self.lam))
-        return LinearCertificate(self.loss_term.dual_value(a), {"a": a}, correlation)
+        shrinkage = self.lam / row_norms(self.groups @ correlation.T).max(initial=self.lam)
+        return LinearCertificate(
+            self.loss_term.dual_value(shrinkage * a), {"a": shrinkage * a}, correlation, shrinkage
+        )
+
+    def _proof_from(self, enclosure: Enclosure, estimate: LinearCertificate) -> Proof:
+        a, drift, G, E, _ = enclosure
+        correction = self._equalities.correction(enclosure)
+        errors = self.groups @ (E + gamma(G.shape[1]) * np.abs(G)).T + correction.by_column
+        longest = row_norms(np.abs(self.groups @ G.T) + errors).max() * (1.0 + gamma(len(G)))
+        a = self.lam / max(longest, self.lam) * a
+        return Proof(self._equalities.value(a, drift, correction), {"a": a})
 
     def __repr__(self) -> str:
         return self._describe(nodes=len(self.groups), lam=self.lam)

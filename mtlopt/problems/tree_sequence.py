@@ -6,6 +6,7 @@ from numpy.typing import ArrayLike
 from mtlopt import checks
 from mtlopt.arrays import Variables
 from mtlopt.problems.base import Certificate, Problem, Shapes, relative_size
+from mtlopt.problems.proofs.rounding import gamma
 
 
 class TreeSequence(Problem):
@@ -38,7 +39,7 @@ class TreeSequence(Problem):
     def violation(self, variables: Variables) -> float:
         return relative_size(np.maximum(np.diff(np.abs(variables["q"]), axis=1), 0.0), self.u)
 
-    def certify(self, dual: Variables) -> Certificate:
+    def estimate(self, dual: Variables) -> Certificate:
         """Multiplier h, doubled, prices |q_h| ≥ |q_h+1|. The bound is global: (q − u)² ≥ (|q| − |u|)²."""
         multipliers = np.maximum(dual["multipliers"], 0.0)
         # With a zero last column, one pass over the flat array takes the differences within each row.
@@ -46,4 +47,10 @@ class TreeSequence(Problem):
         push = multipliers.ravel().copy()
         push[1:] -= multipliers.ravel()[:-1]
         bound = -push @ push - 2.0 * push @ np.abs(self.u).ravel()
-        return Certificate(float(bound), {"multipliers": multipliers})
+        # A multiplier is a sum of up to H pushes, and is rounded with them.
+        square = float(push @ push)
+        rounding = gamma(push.size + 4 * self.u.shape[1]) * (square + 2.0 * square**0.5 * self._baseline**0.5)
+        return Certificate(float(bound), {"multipliers": multipliers}, rounding=rounding)
+
+    def _rounding(self, value: float) -> float:
+        return gamma(self.u.size) * value

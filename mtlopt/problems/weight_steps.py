@@ -43,7 +43,7 @@ class InverseWeights(_WeightStep):
         eta = variables["weights"]
         return max(float(p_norms(np.abs(eta), self.r)) - 1.0, -float(eta.min()), 0.0)
 
-    def certify(self, dual: Variables) -> Certificate:
+    def estimate(self, dual: Variables) -> Certificate:
         prices = np.maximum(dual["prices"], 0.0)  # a / η + u η ≥ 2 √(a u)
         bound = 2.0 * np.sqrt(self.data * prices).sum() - p_norms(prices, conjugate_exponent(self.r))
         return Certificate(float(bound), {"prices": prices})
@@ -66,6 +66,6 @@ class SimplexStep(_WeightStep):
     def violation(self, variables: Variables) -> float:
         return max(abs(float(variables["weights"].sum()) - 1.0), -float(variables["weights"].min()))
 
-    def certify(self, dual: Variables) -> Certificate:
+    def estimate(self, dual: Variables) -> Certificate:
         price = np.maximum(dual["price"], -500.0 - self.data.min())
         return Certificate(float(-price[0] - np.exp(-1.0 - self.data - price).sum()), {"price": price})

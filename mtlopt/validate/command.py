@@ -13,6 +13,7 @@ from mtlopt.datasets.loaders import NAMED
 from mtlopt.files.atomic import require_writable
 from mtlopt.files.training import add_column_options, read_training_data
 from mtlopt.tasks import Tasks
+from mtlopt.validate import exact
 from mtlopt.validate.catalogue import CATALOGUE
 from mtlopt.validate.display import ProgressDisplay, print_results
 from mtlopt.validate.instance import SIZES, Settings
@@ -38,6 +39,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     solver = parser.add_mutually_exclusive_group()
     solver.add_argument("--method", metavar="NAME", help="run this method wherever it applies")
     solver.add_argument("--candidate", metavar="MODULE:FUNCTION", help="judge your function instead of ours")
+    add(
+        "--exact",
+        action="store_true",
+        help=f"also re-derive objective and bound in interval arithmetic ({', '.join(exact.NORMS)})",
+    )
     add("--json", type=Path, metavar="FILE", help="also write the results to this file")
     add("--report", type=Path, metavar="FILE.html", help="also write a self-contained page of the results")
 
@@ -57,12 +63,25 @@ def run(options: argparse.Namespace) -> int:
     }
     if not any(instances.values()):
         raise ValueError(f"no instance has {options.only!r} in its name; --list shows them")
+    if options.exact:
+        instances = {
+            name: [each for each in listed if exact.is_covered(each.raw)]
+            for name, listed in instances.items()
+        }
+        if not any(instances.values()):
+            raise ValueError(
+                f"--exact takes up to {exact.MOST_ENTRIES:,} targets × features, and these instances have more"
+            )
     if options.list:
         for name, listed in instances.items():
             print(f"{name}: {CATALOGUE[name].summary}", *(f"  {each.name}" for each in listed), sep="\n")
         return 0
 
-    trials = [Trial(name, instance) for name, listed in instances.items() for instance in listed]
+    trials = [
+        Trial(name, instance, is_exact=options.exact)
+        for name, listed in instances.items()
+        for instance in listed
+    ]
     results: list[Result] = []
     progress, interrupted = ProgressDisplay(len(trials)), False
     with progress.bar, CompileWatch(progress.compiling) as compiling, threadpool_limits(1):
@@ -80,7 +99,7 @@ def run(options: argparse.Namespace) -> int:
 
     if results:
         print_results(results, compiling.seconds)
-        chosen = {name: getattr(options, name) for name in ("size", "seed", "data")} | {
+        chosen = {name: getattr(options, name) for name in ("size", "seed", "data", "exact")} | {
             "complete": not interrupted
         }
         if options.json:
@@ -99,6 +118,11 @@ def exit_status(results: list[Result]) -> int:
 
 
 def _chosen_problems(options: argparse.Namespace) -> list[str]:
+    if options.exact:
+        for name in set(options.problem or ()) - {*exact.NORMS, "all"}:
+            raise ValueError(f"--exact covers {', '.join(exact.NORMS)}, and not {name}")
+        if not options.problem or "all" in options.problem:
+            return list(exact.NORMS)
     if not options.problem or "all" in options.problem:
         return [name for name, entry in CATALOGUE.items() if entry.takes_data or not options.data]
     for name in options.problem:

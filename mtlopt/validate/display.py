@@ -20,6 +20,7 @@ from mtlopt.validate.summary import (
     BLOCKS,
     METHOD,
     counts,
+    exactly,
     format_error,
     format_objective,
     format_ratio,
@@ -86,6 +87,8 @@ def _facts(result: Result) -> Iterator[tuple[str, str]]:
         yield "solution", "not compared: nothing in it is known to be unique"
     if judgement.structure:
         yield "the same", "; ".join(judgement.structure)
+    if proved := exactly(result):
+        yield "exact", proved
     if result.rate:
         yield "rate", result.rate
     if result.seconds_fast is not None:

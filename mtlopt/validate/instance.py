@@ -89,7 +89,9 @@ def problem_from(raw: RawProblem) -> Problem:
     return next(getattr(home, raw.kind) for home in homes if hasattr(home, raw.kind))(**arguments)
 
 
-def _kernel(described: dict[str, Any]) -> kernels.Kernel:
+def _kernel(described: Any) -> Any:
+    if not isinstance(described, dict):
+        return described  # a Gram matrix
     options = {name: value for name, value in described.items() if name != "kind"}
     return getattr(kernels, described["kind"].capitalize())(**options)
 

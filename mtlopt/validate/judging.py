@@ -5,6 +5,8 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
+import numpy as np
+
 from mtlopt import checks
 from mtlopt.problems import Problem
 from mtlopt.reference.running.evaluation import FEASIBILITY_TOLERANCE, Evaluation, baseline, evaluate
@@ -12,6 +14,7 @@ from mtlopt.reference.running.raw import RawProblem
 from mtlopt.reference.running.solving import ConicSolution
 from mtlopt.solution import Solution, gap_scale
 from mtlopt.validate.comparison import compare
+from mtlopt.validate.exact import rederive
 from mtlopt.validate.standards import Standard
 
 # How far a reported number may differ from the recomputed one.
@@ -38,6 +41,9 @@ class Judgement:
     solution_error: float | None = None
     solution_tolerance: float | None = None
     structure: list[str] = field(default_factory=list)
+    exact_objective: float | None = None
+    exact_lower_bound: float | None = None
+    exact_gap: float | None = None
 
     def require(self, check: str, what: str, error: float, tolerance: float) -> None:
         if not error <= tolerance:
@@ -108,6 +114,33 @@ class Judge:
             self._check_solutions(ours, evaluate(self.raw, reference.variables), standard, judgement)
         judgement.verdict = "fail" if judgement.failures else verdict
         return judgement
+
+    def check_exactly(self, answer: Any, standard: Standard, judgement: Judgement) -> None:
+        """Hold an answer that is well formed to its objective and bound in interval arithmetic."""
+        claims = answer if isinstance(answer, Solution) else None
+        variables = checks.named_arrays(
+            "the answer", claims.variables if claims else answer, self.problem.shapes
+        )
+        a = np.asarray(claims.dual["a"], float) if claims and claims.dual is not None else None
+        objective, bound, excess = rederive(self.raw, variables, a)
+        judgement.exact_objective, judgement.exact_lower_bound, scale = (
+            objective,
+            bound,
+            self.scale(objective),
+        )
+        judgement.require("exact", "‖W‖ ≤ radius is violated by", excess, FEASIBILITY_TOLERANCE)
+        stated = claims.objective if claims else judgement.objective or 0.0
+        judgement.require(
+            "exact", "the objective is off by", _relative(abs(stated - objective), scale), _ROUNDING
+        )
+        if claims and bound is not None:
+            judgement.exact_gap = max(_relative(objective - bound, scale), 0.0)
+            if claims.lower_bound is not None:
+                judgement.require(
+                    "exact", "the bound is too high by", _relative(claims.lower_bound - bound, scale), 0.0
+                )
+            if claims.status == "optimal":
+                judgement.require("exact", "'optimal' with a gap of", judgement.exact_gap, standard.tol)
 
     def _reference_fell_short(self, ours: float, theirs: float, standard: Standard) -> bool:
         """Whether the answer beats the reference, by an amount that is rounding on the scale of the data."""

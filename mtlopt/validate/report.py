@@ -13,6 +13,7 @@ from mtlopt.validate.summary import (
     BLOCKS,
     METHOD,
     counts,
+    exactly,
     format_error,
     format_objective,
     format_ratio,
@@ -67,7 +68,7 @@ def _row(result: Result) -> str:
         for side, value in (("fast", judgement.objective), ("cvxpy", judgement.objective_reference))
     ]
     cells = [
-        _cell(name, result.size, result.rate, *judgement.remarks),
+        _cell(name, result.size, exactly(result), result.rate, *judgement.remarks),
         _cell(_badge(judgement.verdict), f"gap {format_error(judgement.gap)}"),
         _cell(_against(judgement.objective_error, judgement.objective_tolerance), *objectives),
         _cell(

@@ -72,11 +72,15 @@ class Result:
 
 @dataclass
 class Trial:
-    """One instance with its reference answer, against which any number of methods can be checked."""
+    """One instance with its reference answer, against which any number of methods can be checked.
+
+    `is_exact` adds the check in interval arithmetic.
+    """
 
     problem_name: str
     instance: Instance
     reference_options: dict[str, Any] = field(default_factory=dict)
+    is_exact: bool = False
 
     @property
     def _options(self) -> dict[str, Any]:
@@ -140,6 +144,8 @@ class Trial:
             judgement.remarks.append(
                 f"solved to a gap of {tol:.0e}, as the objective is flat near its minimum"
             )
+        if self.is_exact and judgement.objective is not None:
+            judge.check_exactly(answer, standard, judgement)
         if self.instance.remark:
             judgement.remarks.append(self.instance.remark)
         if isinstance(answer, Solution):

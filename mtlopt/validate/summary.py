@@ -33,6 +33,15 @@ def format_objective(value: float | None) -> str:
     return "-" if value is None else f"{value:.9g}"
 
 
+def exactly(result: Result) -> str | None:
+    judgement = result.judgement
+    if judgement.exact_objective is None:
+        return None
+    bound = judgement.exact_lower_bound
+    proved = "" if bound is None else f", optimum ≥ {bound!r}, gap ≤ {judgement.exact_gap:.1e}"
+    return f"objective ≤ {judgement.exact_objective!r}{proved}"
+
+
 def title(result: Result) -> str:
     return result.instance + ("" if result.method == "auto" else f" [{result.method}]")
 

@@ -171,7 +171,7 @@ MISTAKES = {
         *_in(
             "fast/solving.py",
             _L21,
-            ("run = Run(problem, tol, max_iter", "run = Run(problem, 100 * tol, max_iter"),
+            ("run = Run(working, tol, max_iter", "run = Run(working, 100 * tol, max_iter"),
         ),
         *_in(
             "fast/tat.py",

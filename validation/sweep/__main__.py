@@ -1,16 +1,15 @@
 """Solve random instances on both sides, and count the verdicts."""
 
-import argparse
 import sys
 from collections import Counter
-from contextlib import ExitStack
 
-from joblib import Parallel, delayed, parallel_config
+from joblib import Parallel, delayed
 
 from validation.sweep.checking import check
 from validation.sweep.families import FAMILIES
+from validation.sweep.options import backend, parse, parser_for
 
-VERDICTS = ("pass", "certified", "inconclusive", "uncertified", "fail", "crash")
+VERDICTS = ("pass", "certified", "inconclusive", "collinear", "uncertified", "fail", "crash")
 LEAST_CERTIFIED = 0.995
 
 
@@ -37,28 +36,11 @@ def report(outcomes):
 
 
 def main():
-    parser = argparse.ArgumentParser(prog="python -m validation.sweep", description=__doc__)
-    parser.add_argument(
-        "families", nargs="*", metavar="FAMILY", help=f"default: all of {', '.join(FAMILIES)}"
-    )
-    parser.add_argument("--count", type=int, default=200, help="instances of each family (default: 200)")
-    parser.add_argument("--seed", type=int, default=0, help="the first seed")
-    parser.add_argument("--jobs", type=int, default=-1, help="worker processes (default: one a core)")
-    parser.add_argument("--dask", metavar="ADDRESS", help="run on the Dask scheduler at this address")
+    parser = parser_for("python -m validation.sweep", __doc__, FAMILIES, count=200)
     parser.add_argument("--no-reference", action="store_true", help="check the certificates alone")
-    options = parser.parse_args()
-    for name in set(options.families) - set(FAMILIES):
-        parser.error(f"unknown family {name}")
-    if options.count < 1 or options.seed < 0:
-        parser.error("--count must be positive, and --seed not negative")
-    with ExitStack() as stack:
-        if options.dask:
-            from distributed import Client
-
-            stack.enter_context(Client(options.dask))
-            stack.enter_context(parallel_config(backend="dask"))
-        seeds = range(options.seed, options.seed + options.count)
-        outcomes = sweep(options.families or FAMILIES, seeds, not options.no_reference, options.jobs)
+    options = parse(parser, FAMILIES)
+    with backend(options):
+        outcomes = sweep(options.families, options.seeds, not options.no_reference, options.jobs)
     return 0 if report(outcomes) else 1
 
 

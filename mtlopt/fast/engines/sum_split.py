@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mtlopt.arrays import Array, Variables, row_products
+from mtlopt.arrays import Array, Variables
 from mtlopt.fast.engines.machines import linear_machines
 from mtlopt.fast.engines.resolvents import Resolvent, resolvent_for
 from mtlopt.fast.engines.smooth_split import SmoothSplit
@@ -107,9 +107,18 @@ def solve_sum(problem: LinearProblem, run: Run, parts: list[Part]) -> None:
 
 
 def natural_step(problem: LinearProblem) -> float:
-    """Return a step that moves the fitted values by about the size of the residuals."""
-    tasks, matrix = problem.tasks, problem.tasks.design.matrix
-    squares = (matrix * matrix).sum(axis=1) if tasks.design.is_sparse else row_products(matrix, matrix)
-    per_task = tasks.weights @ squares[tasks.design.row] / tasks.n_tasks
+    """Return a step that moves the fitted values by about the size of the residuals.
+
+    The loss's exact step copes with a few huge columns, so those count only as large ones.
+    """
+    tasks, design = problem.tasks, problem.tasks.design
+    matrix, weights = design.matrix, np.bincount(design.row, tasks.weights, design.matrix.shape[0])
+    squares = (
+        weights @ (matrix * matrix) if design.is_sparse else np.einsum("i,ij,ij->j", weights, matrix, matrix)
+    )
+    ordinary = np.quantile(squares[squares > 0], 0.25, method="lower") if squares.any() else 0.0
+    per_task = (
+        np.minimum(squares, 1e4 * ordinary if problem.needs_preparation else np.inf).sum() / tasks.n_tasks
+    )
     spread = problem.baseline / tasks.total_weights.sum() if problem.loss == "epsilon_insensitive" else 1.0
     return float((spread or 1.0) * tasks.n_features / per_task) if per_task > 0 else 1.0

@@ -1,0 +1,105 @@
+"""Encloses the correlation Xᵀa of a dual point that meets the intercepts' equations exactly.
+
+A computed `a` sums to zero in each task only up to rounding. Scaling down the heavier sign by a small share mends that
+exactly, and keeps `a` in the loss's domain. That point is never formed: its distance is part of the enclosure.
+"""
+
+from dataclasses import replace
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from mtlopt.arrays import TINY, Array, Matrix
+from mtlopt.designs import Design
+from mtlopt.problems.proofs.rounding import UNDERFLOW, UNIT, gamma, split
+from mtlopt.tasks import Tasks
+
+
+class Enclosure(NamedTuple):
+    """The exact point differs from `a` by at most the share `drift[t]` of each entry, and its Xᵀa from G by E."""
+
+    a: Array
+    drift: Array
+    G: Array
+    E: Array
+    is_careful: bool
+
+
+def most_observations(tasks: Tasks) -> int:
+    return int(np.bincount(tasks.task).max())
+
+
+def drift(tasks: Tasks, a: Array, intercept: bool, *, careful: bool) -> Array:
+    """Return each task's share. It also covers the rounding of `a` when a proof scales it."""
+    if not intercept:
+        return np.full(tasks.n_tasks, 4 * UNIT)
+    n, totals = most_observations(tasks), tasks.sum_by_task(np.abs(a))
+    high, low = split(a, totals[tasks.task], n) if careful else (0.0 * a, a)
+    imbalance = np.abs(tasks.sum_by_task(high) + tasks.sum_by_task(low)) + gamma(n) * tasks.sum_by_task(
+        np.abs(low)
+    )
+    return np.minimum(2.1 * imbalance / np.maximum(totals, TINY) + 6 * UNIT, 1.0)
+
+
+class Columns:
+    """What is worked out once about a design, for all strengths."""
+
+    def __init__(self, tasks: Tasks, intercept: bool) -> None:
+        self.tasks, self.design, self.intercept = tasks, tasks.design, intercept
+
+    @cached_property
+    def longest(self) -> int:
+        return most_observations(self.tasks)
+
+    @cached_property
+    def sizes(self) -> Array:
+        """No task's part of column j is longer than sizes[j]."""
+        X = self.design.matrix
+        squares = (
+            np.bincount(X.indices, X.data**2, X.shape[1])
+            if self.design.is_sparse
+            else np.einsum("ij,ij->j", X, X)
+        )
+        return np.sqrt(squares + X.shape[0] * UNDERFLOW**2)
+
+    @property
+    def absolute(self) -> Design:
+        return replace(self.design, matrix=abs(self.design.matrix))
+
+    def lengths(self, a: Array) -> Array:
+        return np.sqrt(self.tasks.sum_by_task(a * a) + len(a) * UNDERFLOW**2)
+
+    def roughly(self, a: Array, G: Array) -> Enclosure:
+        """G is Xᵀa as any ordinary product gives it. By Cauchy–Schwarz, its error needs no pass over X."""
+        shares = drift(self.tasks, a, self.intercept, careful=False)
+        E = np.outer(self.sizes, (gamma(self.longest) + shares) * self.lengths(a)) + UNDERFLOW
+        return Enclosure(a, shares, G, E, False)
+
+    def carefully(self, a: Array) -> Enclosure:
+        """Split both factors, so that the bulk of Xᵀa is exact."""
+        shares, n = drift(self.tasks, a, self.intercept, careful=True), self.longest
+        a_high, a_low = split(a, self.lengths(a)[self.tasks.task], n)
+        high, low = (replace(self.design, matrix=part) for part in self._split_matrix())
+        G = high.correlate(a_high) + (low.correlate(a) + high.correlate(a_low))
+        high, low = (replace(part, matrix=abs(part.matrix)) for part in (high, low))
+        E = (gamma(n) + shares) * low.correlate(np.abs(a))
+        E += high.correlate(gamma(n) * np.abs(a_low) + shares[self.tasks.task] * np.abs(a))
+        return Enclosure(a, shares, G, E + 2 * UNIT * np.abs(G) + UNDERFLOW, True)
+
+    def _split_matrix(self) -> tuple[Matrix, ...]:
+        X = self.design.matrix
+        if not self.design.is_sparse:
+            return split(X, np.abs(X).max(axis=0), self.longest)
+        parts = split(X.data, self.sizes[X.indices], self.longest)
+        return tuple(type(X)((part, X.indices, X.indptr), shape=X.shape) for part in parts)
+
+    def looks_balanced(self, G: Array, a: Array) -> bool:
+        """Whether sums of entries of Xᵀa are so small that a proof can concede them. That alone proves nothing."""
+        return bool((np.abs(G).max(axis=1) <= 1e-12 * self.sizes * self.lengths(a).sum()).all())
+
+    def is_negligible(self, G: Array, a: Array) -> bool:
+        """Whether each entry of Xᵀa is tiny beside its own terms."""
+        return self.looks_balanced(G, a) and bool(
+            (np.abs(G) <= 1e-12 * self.absolute.correlate(np.abs(a))).all()
+        )

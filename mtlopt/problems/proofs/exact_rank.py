@@ -1,0 +1,56 @@
+"""Decides in integer arithmetic whether columns are exactly dependent. Floating point cannot tell that from nearly."""
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.csgraph import connected_components
+
+from mtlopt.arrays import Array, Indices, Matrix
+from mtlopt.designs import dense
+
+_MOST_ENTRIES, _MOST_INTEGERS = 200_000_000, 10_000_000
+
+
+def linked(point: Indices, task: Indices, intercept: bool) -> tuple[Indices, Indices | None]:
+    """Return the points whose rows span all that the observations can fit, and the point to subtract from each.
+
+    Intercepts leave only differences within tasks. Those span the differences between points that tasks link.
+    """
+    points = np.unique(point)
+    if not intercept:
+        return points, None
+    n = points[-1] + 1
+    graph = sparse.coo_array((np.ones(len(point)), (point, n + task)), shape=(n + task.max() + 1,) * 2)
+    components = connected_components(graph, directed=False)[1][points]
+    _, first, which = np.unique(components, return_index=True, return_inverse=True)
+    anchors = points[first][which]
+    return points[points != anchors], anchors[points != anchors]
+
+
+def rank_at_most(X: Matrix, row: Indices, task: Indices, intercept: bool, limit: int) -> bool:
+    """Whether the observations' rows of X, less their tasks' means if there are intercepts, have no higher rank.
+
+    Where they are too many to work through, the answer is no.
+    """
+    if X.shape[0] * X.shape[1] > _MOST_ENTRIES:
+        return False
+    distinct, which = np.unique(dense(X) + 0.0, axis=0, return_inverse=True)
+    distinct = np.array(list({column.tobytes(): column for column in distinct.T}.values())).T
+    points, anchors = linked(which.ravel()[row], task, intercept)
+    if min(len(points), distinct.shape[1]) <= limit:
+        return True
+    if distinct.size > _MOST_INTEGERS:
+        return False
+    from flint import fmpz_mat
+
+    integers = _as_integers(distinct)
+    rows = integers[points] if anchors is None else integers[points] - integers[anchors]
+    # FLINT proves a rank by a null space, which is far smaller for the tall matrix.
+    return fmpz_mat((rows if len(rows) >= rows.shape[1] else rows.T).tolist()).rank() <= limit
+
+
+def _as_integers(values: Array) -> np.ndarray:
+    """Scale each column by a power of two until it holds only integers."""
+    fractions, exponents = np.frexp(values)
+    lowest = np.where(values != 0, exponents, exponents.max()).min(axis=0)
+    shifts = np.maximum(exponents - lowest, 0).astype(object)
+    return np.ldexp(fractions, 53).astype(np.int64).astype(object) << shifts

@@ -1,0 +1,217 @@
+"""Columns whose coefficient costs nothing. They make the dual infinite unless Aᵀa = 0 holds exactly.
+
+A computed `a` leaves a small residual r = Aᵀa. For weights h ≥ 0 and M = Aᵀ diag(h) A, the correction
+δ = −h · A M⁻¹ r removes it. It is never formed exactly, and need not be: the proof concedes its largest possible size.
+With intercepts A is centred within each task, so that δ leaves their equations alone.
+"""
+
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+from scipy import linalg, sparse
+from scipy.linalg import lapack
+
+from mtlopt.arrays import TINY, Array, Indices, Mask, Matrix
+from mtlopt.designs import dense
+from mtlopt.problems.proofs.exact_rank import linked, rank_at_most
+from mtlopt.problems.proofs.rounding import gamma
+
+_MOST_FOR_QR, _MOST_FOR_GRAM = 50_000_000, 8_000
+
+
+class Unprovable(Exception):
+    """The message names the column at fault."""
+
+
+class Correction(NamedTuple):
+    """Bounds on δ: √(Σ δ²/h) ≤ size, |δ| ≤ share · h, and |Σ x_ij δ_i| ≤ by_column[j] over any observations."""
+
+    size: float
+    share: float
+    by_column: Array
+
+
+class _Factor(NamedTuple):
+    """For the columns `basis`, each over its size, M⁻¹ is at most 4 `inverse` `inverse`ᵀ.
+
+    The others are numerically `coupling` times these.
+    """
+
+    h: Array
+    sizes: Array
+    basis: Indices
+    inverse: Array
+    others: Indices
+    coupling: Array
+
+
+class FreeColumns:
+    """Row i of A is X[row[i]]. `weights` is h for the squared loss, and None where each dual point brings its own."""
+
+    def __init__(
+        self, X: Matrix, row: Indices, task: Indices, intercept: bool, weights: Array | None
+    ) -> None:
+        self.X, self.row, self.task, self.intercept, self.weights = X, row, task, intercept, weights
+        self._fixed: dict[bool, _Factor | Unprovable] = {}
+        self._proved: tuple[Mask, int] | None = None
+
+    def correction(self, residual_bound: Array, h: Array, support: Mask, *, careful: bool) -> Correction:
+        """`a` is zero outside `support`."""
+        factor = self._factor(h, support, careful)
+        size = 2.0 * float(
+            np.linalg.norm(
+                (residual_bound[factor.basis] / factor.sizes[factor.basis]) @ np.abs(factor.inverse)
+            )
+        )
+        share = 0.0
+        if self.weights is None and len(factor.basis):
+            rows = self.X[np.unique(self.row[factor.h > 0])][:, factor.basis]
+            longest_row = float(np.sqrt(((rows * rows) @ factor.sizes[factor.basis] ** -2.0).max()))
+            share = 4.0 * longest_row * float(np.linalg.norm(factor.inverse)) * size
+        return Correction(size, share, factor.sizes * size)
+
+    def step(self, residual: Array, h: Array, support: Mask) -> Array:
+        """Return δ as nearly as floating point can."""
+        factor = self._factor(h, support, careful=True)
+        direction, units = np.zeros(len(residual)), factor.sizes[factor.basis]
+        direction[factor.basis] = factor.inverse @ (residual[factor.basis] / units @ factor.inverse) / units
+        change = (self.X @ direction)[self.row]
+        if self.intercept:
+            totals = np.maximum(np.bincount(self.task, factor.h), TINY)
+            change = change - (np.bincount(self.task, factor.h * change) / totals)[self.task]
+        return -factor.h * change
+
+    def weakest_column(self, h: Array, support: Mask) -> tuple[float, int]:
+        """Return about the condition number of the independent columns, and the one that the others come closest to."""
+        factor = self._factor(h, support, careful=True)
+        return (float(np.abs(factor.inverse).max()), int(factor.basis[-1])) if len(factor.basis) else (1.0, 0)
+
+    def _factor(self, h: Array, support: Mask, careful: bool) -> _Factor:
+        if self.weights is None:
+            return self._verified(h, support, careful)
+        if careful not in self._fixed:
+            try:
+                self._fixed[careful] = self._verified(self.weights, self.weights > 0, careful)
+            except Unprovable as failure:
+                self._fixed[careful] = failure
+        found = self._fixed[careful]
+        if isinstance(found, Unprovable):
+            raise Unprovable(*found.args)
+        return found
+
+    def _verified(self, h: Array, support: Mask, careful: bool) -> _Factor:
+        """Return a factor whose basis spans all columns exactly. Any h will do, so at first a few rows serve."""
+        present = self._present if support.all() else self._present_in(self.row[support])
+        used = np.flatnonzero(h > 0)
+        few = used[np.argsort(self.task[used], kind="stable")][: 3 * min(self.X.shape) + 20]
+        fits_qr = len(used) * len(present) <= _MOST_FOR_QR
+        attempts = [(few, len(present) <= len(few))] * (
+            not careful or (not fits_qr and len(present) > len(few))
+        )
+        # Gram matrices keep a sparse X sparse, but see only half as many digits.
+        attempts += [(used, True)] * (not fits_qr or (sparse.issparse(self.X) and len(present) <= len(used)))
+        attempts += [(used, False)] * fits_qr
+        for rows, by_gram in attempts:
+            factor = self._factorised(h, rows, present, by_gram=by_gram)
+            if not len(factor.others) or self._spans_exactly(factor, support, by_counting=rows is few):
+                return factor
+            if not careful:
+                return self._factor(h, support, careful=True)
+        raise Unprovable(self._blame(factor, self.row[support], self.task[support]))
+
+    @cached_property
+    def _present(self) -> Indices:
+        return self._present_in(self.row)
+
+    def _present_in(self, row: Indices) -> Indices:
+        """Return the columns that are not all zero in these rows."""
+        is_used = np.bincount(row, minlength=self.X.shape[0]) > 0
+        rows = self.X if is_used.all() else self.X[np.flatnonzero(is_used)]
+        return (
+            np.unique(rows.indices[rows.data != 0])
+            if sparse.issparse(rows)
+            else np.flatnonzero(rows.any(axis=0))
+        )
+
+    def _spans_exactly(self, factor: _Factor, support: Mask, *, by_counting: bool) -> bool:
+        """A column outside the basis needs no equation of its own only if it depends on the basis exactly."""
+        row, task, rank = self.row[support], self.task[support], len(factor.basis)
+        if self._proved and rank >= self._proved[1] and not (support & ~self._proved[0]).any():
+            return True
+        involved = factor.basis[np.abs(factor.coupling).max(axis=1) > 1e-7]
+        bases = [] if by_counting else [involved] + [factor.basis] * (len(involved) < rank)
+        is_exact = rank >= len(linked(row, task, self.intercept)[0]) or any(
+            rank_at_most(self.X[:, np.r_[basis, factor.others]], row, task, self.intercept, len(basis))
+            for basis in bases
+        )
+        self._proved = (support, rank) if is_exact else self._proved
+        return is_exact
+
+    def _blame(self, factor: _Factor, row: Indices, task: Indices) -> str:
+        for j, coupling in zip(factor.others[:50], factor.coupling.T, strict=False):
+            near = factor.basis[np.abs(coupling) > 1e-7]
+            if not rank_at_most(self.X[:, np.r_[near, j]], row, task, self.intercept, len(near)):
+                break
+        named = "constant" if not len(near) else f"a combination of column{'s' * (len(near) > 1)} "
+        named += ", ".join(map(str, np.sort(near)[:5])) + ", …" * (len(near) > 5)
+        return f"column {j} of X is nearly but not exactly {named}, and is not penalised; drop it"
+
+    def _factorised(self, h: Array, used: Indices, present: Indices, *, by_gram: bool) -> _Factor:
+        if by_gram and len(present) > _MOST_FOR_GRAM:
+            raise Unprovable(
+                f"the {len(present):,} columns of X are too many to show that they are independent"
+            )
+        rows, roots = self.X[self.row[used]], np.sqrt(h[used])
+        rows = sparse.csr_array(rows * roots[:, None]) if sparse.issparse(rows) else rows * roots[:, None]
+        sizes = np.sqrt(np.ravel((rows * rows).sum(axis=0)))
+        columns = present[sizes[present] > 1e-100]
+        A = rows if len(columns) == len(sizes) else rows[:, columns]
+        R, order, error = np.zeros((0, len(columns))), np.arange(len(columns)), 0.0
+        if len(columns):
+            R, order, error = (_by_gram if by_gram else _by_qr)(
+                A, sizes[columns], self._task_directions(used, roots)
+            )
+        rank, inverse = (
+            np.count_nonzero(np.minimum.accumulate(np.abs(np.diagonal(R))) > 8 * error),
+            np.zeros((0, 0)),
+        )
+        while rank:
+            inverse = lapack.dtrtri(R[:rank, :rank])[0]
+            if error * np.linalg.norm(inverse) <= 0.4:
+                break
+            rank, inverse = rank - 1, np.zeros((0, 0))
+        others = np.r_[columns[order[rank:]], np.setdiff1d(present, columns, assume_unique=True)]
+        coupling = np.zeros((rank, len(others)))
+        coupling[:, : len(columns) - rank] = inverse @ R[:rank, rank:]
+        thinned = np.zeros(len(h))
+        thinned[used] = h[used]
+        return _Factor(thinned, sizes, columns[order[:rank]], inverse, others, coupling)
+
+    def _task_directions(self, used: Indices, roots: Array) -> Matrix | None:
+        """Return, as orthonormal rows, what the intercepts fit."""
+        if not self.intercept:
+            return None
+        task = self.task[used]
+        entries = roots / np.sqrt(np.bincount(task, roots * roots))[task]
+        return sparse.csr_array((entries, (task, np.arange(len(task)))))
+
+
+def _by_gram(A: Matrix, sizes: Array, tasks: Matrix | None) -> tuple[Array, Indices, float]:
+    """Return R and the order of its columns, where ‖A v‖ ≥ ‖R v‖ − error ‖v‖ for the centred, normalised A."""
+    gram = dense(A.T @ A)
+    if tasks is not None:
+        means = dense(tasks @ A)
+        gram = gram - means.T @ means
+    squared_error = 6 * gamma(A.shape[0] + len(sizes)) * len(sizes)
+    R, pivots, rank, _ = lapack.dpstrf(gram / sizes / sizes[:, None], tol=squared_error)
+    return np.triu(R[:rank]), pivots - 1, squared_error**0.5
+
+
+def _by_qr(A: Matrix, sizes: Array, tasks: Matrix | None) -> tuple[Array, Indices, float]:
+    """The same by Householder reflections, which see twice as many digits."""
+    A = dense(A) / sizes
+    if tasks is not None:
+        A -= tasks.T @ (tasks @ A)
+    R, order = linalg.qr(A, overwrite_a=True, mode="r", pivoting=True, check_finite=False)
+    return R[: min(A.shape)], order, 4 * gamma(len(A) * (min(A.shape) + 2)) * len(sizes) ** 0.5

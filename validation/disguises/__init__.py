@@ -1,0 +1,1 @@
+"""Easy problems in exact disguises, whose optima are therefore known: `python -m validation.disguises`."""

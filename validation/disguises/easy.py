@@ -1,0 +1,158 @@
+"""Small, well scaled problems. Their data lie on a binary grid, so that a disguise can change them without rounding."""
+
+from dataclasses import dataclass
+from functools import partial
+from itertools import pairwise
+
+import numpy as np
+from scipy import sparse
+
+from mtlopt.reference.kernel_features import gram
+from mtlopt.reference.running.raw import RawProblem, RawTasks
+
+ROW_NORMS = ("l21", "l1inf", "l1")
+
+
+@dataclass(frozen=True)
+class Table:
+    """A problem with a row an observation. Observations with the same `point` share a row of a shared design.
+
+    Attributes:
+        layout: "rows", "sparse" or "shared".
+        unit: the optimum over that of the easy problem.
+        is_fused: whether the optimum is the unpenalised fit, which no invertible change of the columns alters.
+    """
+
+    kind: str
+    arguments: dict
+    X: np.ndarray
+    y: np.ndarray = None
+    task: np.ndarray = None
+    s: np.ndarray = None
+    point: np.ndarray = None
+    layout: str = "rows"
+    unit: float = 1.0
+    is_fused: bool = False
+    as_matrices: bool = False
+
+    @property
+    def kernels(self):
+        return self.arguments.get("kernels") or [
+            self.arguments[name] for name in ["kernel"] if name in self.arguments
+        ]
+
+    def with_kernels(self, kernels):
+        return self.arguments | ({"kernel": kernels[0]} if self.kind == "SVM" else {"kernels": kernels})
+
+    def raw(self):
+        """A shared design needs the observations in the order of their points, and then of their tasks."""
+        if self.y is None:
+            return RawProblem(
+                self.kind, {"u" if self.kind == "TreeSequence" else "c": self.X, **self.arguments}
+            )
+        arguments = (
+            self.with_kernels([gram(kernel, self.X) for kernel in self.kernels])
+            if self.as_matrices
+            else self.arguments
+        )
+        if self.layout != "shared":
+            X = sparse.csr_array(self.X) if self.layout == "sparse" else self.X
+            return RawProblem(self.kind, arguments, RawTasks("rows", X, self.y, self.task, self.s))
+        _, first, row = np.unique(self.point, return_index=True, return_inverse=True)
+        Y, S = np.full((2, len(first), self.task.max() + 1), np.nan)
+        Y[row, self.task], S[row, self.task] = self.y, self.s
+        return RawProblem(
+            self.kind, arguments, RawTasks("shared", self.X[first], Y, weights=np.nan_to_num(S))
+        )
+
+
+def _on_grid(values):
+    return np.round(64 * values) / 64
+
+
+def _table(rng, losses):
+    loss, T, d = str(rng.choice(losses)), rng.integers(1, 5), rng.integers(1, 6)
+    layout, n = (
+        str(rng.choice(["rows", "sparse", "shared"], p=[0.5, 0.15, 0.35])),
+        rng.integers(3 * d + 4, 3 * d + 10),
+    )
+    if layout == "shared":
+        point, task = np.nonzero((rng.random((n, T)) < rng.choice([0.8, 1.0])) | (np.arange(n) < 2)[:, None])
+    else:
+        point, task = np.arange(n * T), np.repeat(np.arange(T), n)
+    X = _on_grid(np.clip(rng.standard_normal((point.max() + 1, d)), -3, 3))
+    X = (X * (rng.random(X.shape) < 0.6) if layout == "sparse" else X)[point]
+    W = rng.standard_normal((d, 1)) + 0.5 * rng.standard_normal((d, T))
+    y = _on_grid(np.vecdot(X, W.T[task]) / d**0.5 + rng.standard_normal(len(X)))
+    if loss in ("logistic", "hinge"):
+        y = np.where(y < 0, -1.0, 1.0)
+        for t in range(T):
+            y[np.flatnonzero(task == t)[:2]] = 1.0, -1.0
+    s = rng.choice([0.5, 1.0, 2.0], point.max() + 1)[point] if rng.random() < 0.4 else np.ones(len(y))
+    arguments = {"loss": loss, "intercept": bool(rng.random() < 0.7)}
+    return {"arguments": arguments, "X": X, "y": y, "task": task, "s": s, "point": point, "layout": layout}
+
+
+def _strength(rng, table):
+    return float(np.abs(table["X"].T @ (table["s"] * table["y"])).max() * 10 ** rng.uniform(-2, -0.5) + 0.1)
+
+
+def _norm_problem(norm, rng):
+    table, kind = (
+        _table(rng, ("squared", "logistic", "hinge")),
+        rng.choice(["Penalized", "Constrained", "Squared"]),
+    )
+    strength = {"radius": rng.uniform(0.3, 3.0)} if kind == "Constrained" else {"lam": _strength(rng, table)}
+    table["arguments"] |= {"norm": norm, **strength}
+    return Table(f"Norm{kind}", **table)
+
+
+def _sparse_low_rank(rng):
+    table, is_free = _table(rng, ("squared", "logistic", "hinge")), rng.random() < 0.2
+    tau = rng.uniform(0.1, 2.0) * (rng.random() < 0.7)
+    table["arguments"] |= {"gamma": 0.0 if is_free else _strength(rng, table), "tau": tau}
+    return Table("SparseLowRank", **table, is_fused=is_free)
+
+
+def _tree_problem(kind, rng):
+    table, is_fused = _table(rng, ("squared", "logistic")), rng.random() < 0.25
+    lam, T = 1e4 if is_fused else 0.3 * _strength(rng, table), table["task"].max() + 1
+    if kind == "TaskTree":
+        table["arguments"]["lams"] = lam * 2.0 ** np.arange(rng.integers(1, 3))
+    else:
+        halves = [
+            np.isin(np.arange(T), range(*ends))
+            for ends in pairwise({1: [], 2: [], 3: [0, 2], 4: [0, 2, 4]}[T])
+        ]
+        table["arguments"] |= {"lam": lam, "groups": np.vstack([*halves, np.eye(T)])}
+    return Table(kind, **table, is_fused=is_fused)
+
+
+def _kernel_problem(kind, rng):
+    table = _table(rng, ("squared", "hinge", "epsilon_insensitive"))
+    d = table["X"].shape[1]
+    bank = [
+        {"kind": "linear", "features": list(range(d))},
+        {"kind": "gaussian", "gamma": 0.25, "features": list(range(d))},
+        {"kind": "gaussian", "gamma": 2.0, "features": [0]},
+        {"kind": "polynomial", "degree": 2, "gamma": 0.25, "offset": 1.0, "features": list(range(d))},
+    ]
+    count = 1 if kind == "SVM" else rng.integers(1, 4)
+    bank = [bank[j] for j in rng.choice(4, count, replace=False, p=[0.45, 0.25, 0.2, 0.1])]
+    own = {"MKMTFL": {"p": rng.choice([2, 6, np.inf])}, "MKMTSFL": {"q": rng.choice([1, 1.5, 2])}}.get(kind)
+    table["arguments"] |= {"C": 10 ** rng.uniform(-1.5, 1), "epsilon": 0.125}
+    table["arguments"] |= {"kernels": bank, **own} if own else {"kernel": bank[0]}
+    return Table(kind, **table)
+
+
+FAMILIES = {norm: partial(_norm_problem, norm) for norm in (*ROW_NORMS, "trace")}
+FAMILIES |= {
+    "sparse-lowrank": _sparse_low_rank,
+    "tat": partial(_tree_problem, "TaskTree"),
+    "tree-guided": partial(_tree_problem, "TreeGuided"),
+    "mk-mtfl": partial(_kernel_problem, "MKMTFL"),
+    "mk-mtsfl": partial(_kernel_problem, "MKMTSFL"),
+    "svm": partial(_kernel_problem, "SVM"),
+    "rho": lambda rng: Table("RhoStep", {"q": rng.choice([1, 1.01, 1.5, 1.99, 2])}, rng.normal(-2, 2, 8)),
+    "tree-qp": lambda rng: Table("TreeSequence", {}, _on_grid(rng.standard_normal(rng.integers(2, 9, 2)))),
+}
