@@ -1,6 +1,7 @@
 """Other libraries, each at the loosest tolerance that brings it within ACCURACY of the optimum."""
 
 import warnings
+from functools import partial
 
 import numpy as np
 
@@ -21,7 +22,7 @@ def _loosest(name, fit, setup, optimum):
     for tol in _LADDER:
         W, seconds = timed(fit, tol)
         if problem.objective({"W": W, "b": np.zeros(W.shape[1])}) <= optimum * (1 + ACCURACY):
-            return Timing(name, best_time(lambda tol=tol: timed(fit, tol)[1], seconds, budget=6.0, most=4))
+            return Timing(name, seconds, lambda tol=tol: timed(fit, tol)[1])
     raise RuntimeError(f"{name} does not reach {ACCURACY:g}")
 
 
@@ -56,9 +57,13 @@ def spams(setup, optimum):
     return _loosest("SPAMS", fit, setup, optimum)
 
 
+def _seconds(solve, tol):
+    return solve(tol).seconds
+
+
 def cvxpy(setup, optimum):
     """Take the fastest conic solver and reference model. None may run longer than the best so far."""
-    best = Timing("", 600.0)
+    best = Timing("", 600.0, None)
     problem = setup.build()
     raw, preferred = raw_problem(problem), reference.build(problem).solver
     for solver in sorted(("CLARABEL", "SCS"), key=lambda solver: solver != preferred):
@@ -75,10 +80,9 @@ def cvxpy(setup, optimum):
             except ValueError:  # Too large for this solver.
                 continue
             if found and found[0].seconds < 1.3 * best.seconds:
-                seconds = best_time(
-                    lambda tol=found[1]: solve(tol).seconds, found[0].seconds, budget=4.0, most=4
-                )
-                best = min(best, Timing(f"cvxpy + {solver}", seconds), key=lambda timing: timing.seconds)
+                measure = partial(_seconds, solve, found[1])
+                timing = Timing(f"cvxpy + {solver}", best_time(measure, found[0].seconds, budget=2.0, most=3), measure)
+                best = min(best, timing, key=lambda timing: timing.seconds)
     if not best.name:
         raise RuntimeError(f"no conic solver reaches {ACCURACY:g}")
     return best

@@ -22,8 +22,11 @@ class Setup(NamedTuple):
 
 
 class Timing(NamedTuple):
+    """A peer's first time at ACCURACY, and a way to time it again."""
+
     name: str
     seconds: float
+    measure: Callable[[], float]
 
 
 @dataclass(frozen=True)
