@@ -71,6 +71,23 @@ def update_row(norm: int, u: Array, h: Array, threshold: float, w: Array) -> Non
 
 
 @kernel
+def update_even_row(norm: int, u: Array, curvature: float, threshold: float, h: Array, w: Array) -> None:
+    """The same where all tasks have one curvature, which for ℓ2,1 has a closed form. `h` is scratch space."""
+    if norm != L21:
+        for t in range(len(u)):
+            h[t] = curvature
+        update_row(norm, u, h, threshold, w)
+        return
+    square = 0.0
+    for t in range(len(u)):
+        square += u[t] * u[t]
+    length = math.sqrt(square)
+    factor = (1.0 - threshold / length) / curvature if length > threshold and curvature > 0.0 else 0.0
+    for t in range(len(u)):
+        w[t] = factor * u[t]
+
+
+@kernel
 def grow_norm(norm: int, partial: float, entry: float) -> float:
     """Add one entry to a row's norm in the making, which `finish_norm` completes."""
     if norm == L1INF:

@@ -74,7 +74,7 @@ class KernelProblem(Problem):
         self.intercept = checks.flag("intercept", intercept)
         self.bank = kernel_bank(tasks, kernels)
         self.loss_term = self._loss(self.C)
-        self.preparation = prepared = prepare(tasks, self.loss, self.intercept, is_linear=False)
+        self.preparation = prepared = prepare(tasks, self.loss, self.intercept, None)
         if prepared:
             bank = self.bank.on(prepared.tasks, prepared.kept)
             epsilon = (

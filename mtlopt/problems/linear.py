@@ -47,7 +47,7 @@ class LinearProblem(Problem):
         vars(self).update(self._on(tasks, epsilon))
         what = f"coefficients for {tasks.n_features:,} features and {tasks.n_tasks:,} tasks"
         memory.require_room(30 * tasks.n_features * tasks.n_tasks, what, "use fewer of either")
-        if self.needs_preparation and (prepared := prepare(tasks, self.loss, self.intercept, is_linear=True)):
+        if self.needs_preparation and (prepared := prepare(tasks, self.loss, self.intercept, self.columns)):
             self.preparation, self._on_prepared = prepared, self._on(prepared.tasks, epsilon)
 
     def _on(self, tasks: Tasks, epsilon: float) -> dict[str, Any]:
@@ -152,7 +152,9 @@ class LinearProblem(Problem):
 
     def _enclosures(self, estimate: LinearCertificate) -> Iterator[Enclosure]:
         a = estimate.dual["a"]
-        rough = self.columns.roughly(a, estimate.shrinkage * estimate.correlation)
+        rough = self.columns.roughly(
+            a, estimate.correlation if estimate.shrinkage == 1 else estimate.shrinkage * estimate.correlation
+        )
         if self.equalities:
             yield from self.equalities.enclosures(rough)
         else:
@@ -164,19 +166,19 @@ class LinearProblem(Problem):
         return f"column {j} of X is too large beside the strength; standardise X, or regularise more"
 
     def ceiling(self, variables: Variables, objective: float, slack: float) -> Ceiling:
-        sizes, b, weights = np.abs(variables["W"]), np.abs(variables["b"]), self.tasks.weights
-        if not (n_terms := int(sizes.any(axis=1).sum())):
-            return Ceiling(
-                objective, self.loss_term.value_error(objective, 0.0) + gamma(sizes.size) * objective
-            )
+        W, b, weights = variables["W"], np.abs(variables["b"]), self.tasks.weights
+        rows = np.flatnonzero(W.any(axis=1))
+        if not len(rows):
+            return Ceiling(objective, self.loss_term.value_error(objective, 0.0) + gamma(W.size) * objective)
+        sizes, column_sizes = np.abs(W[rows]), self.columns.sizes[rows]
         # A line search may have averaged the fitted values some 40 times.
-        share, in_penalty = gamma(n_terms + 40), gamma(self._penalty_terms) * objective
-        by_task = self.columns.sizes @ sizes + self.columns.longest**0.5 * b
+        share, in_penalty = gamma(len(rows) + 40), gamma(self._penalty_terms) * objective
+        by_task = column_sizes @ sizes + self.columns.longest**0.5 * b
         distance = share * float(np.sqrt(weights.max()) * np.linalg.norm(by_task))
         if self.loss_term.value_error(objective, distance) > slack:
-            by_observation = self.columns.absolute.predict(sizes) + b[self.tasks.task]
+            by_observation = self.columns.absolute.predict(np.abs(W)) + b[self.tasks.task]
             distance = share * float(np.sqrt(weights @ by_observation**2))
-        j = (self.columns.sizes * sizes.max(axis=1)).argmax()
+        j = rows[(column_sizes * sizes.max(axis=1)).argmax()]
         culprit = (
             f"large terms cancel in the fitted values, most of all from column {j} of X; centre or drop it"
         )

@@ -97,11 +97,15 @@ class SquaredLoss(Loss):
         """Centring y changes nothing when a sums to zero, and keeps a large offset from swamping the sum."""
         return self.y - self._mean(self.y)[self.tasks.task] if self.intercept else self.y
 
+    @cached_property
+    def _half_inverse_weights(self) -> Array:
+        return _per_weight(np.full(len(self.y), 0.5), self.weights)
+
     def dual_value(self, a: Array) -> float:
-        return float(a @ (self._centred_y - 0.5 * _per_weight(a, self.weights)))
+        return float(a @ (self._centred_y - a * self._half_inverse_weights))
 
     def dual_magnitudes(self, a: Array) -> Array:
-        return np.abs(a) * (np.abs(self._centred_y) + 0.5 * np.abs(_per_weight(a, self.weights)))
+        return np.abs(a) * (np.abs(self._centred_y) + np.abs(a) * self._half_inverse_weights)
 
     def value_error(self, value: float, distance: float) -> float:
         return gamma(len(self.y)) * value + distance * ((2.0 * value) ** 0.5 + distance)

@@ -26,7 +26,9 @@ class MatrixNorm(ABC):
 
     def largest_dual(self, G: Array, E: Array) -> float:
         """Bound the dual norm of any matrix within E of G, for a norm that grows with each entry's size."""
-        return self.dual(np.abs(G) + E) * (1.0 + gamma(G.shape[1]))
+        sizes = np.abs(G)
+        sizes += E
+        return self.dual(sizes) * (1.0 + gamma(G.shape[1]))
 
 
 class RowNorm(MatrixNorm):

@@ -81,7 +81,9 @@ def cvxpy(setup, optimum):
                 continue
             if found and found[0].seconds < 1.3 * best.seconds:
                 measure = partial(_seconds, solve, found[1])
-                timing = Timing(f"cvxpy + {solver}", best_time(measure, found[0].seconds, budget=2.0, most=3), measure)
+                timing = Timing(
+                    f"cvxpy + {solver}", best_time(measure, found[0].seconds, budget=2.0, most=3), measure
+                )
                 best = min(best, timing, key=lambda timing: timing.seconds)
     if not best.name:
         raise RuntimeError(f"no conic solver reaches {ACCURACY:g}")

@@ -1,5 +1,6 @@
 """Coordinate sweeps that keep the residual up to date, for designs whose Gram matrices would be too large."""
 
+import math
 from abc import ABC, abstractmethod
 
 import numpy as np
@@ -8,25 +9,34 @@ from mtlopt.arrays import Array, Indices
 from mtlopt.fast.engines.anderson import Anderson
 from mtlopt.fast.engines.columns import DenseColumns, SparseColumns
 from mtlopt.fast.engines.quadratic import Estimate, Quadratic
-from mtlopt.fast.engines.tiles import TILE, inner_products, subtract_product
+from mtlopt.fast.engines.tiles import TILE, aligned_zeros, inner_products, subtract_product
 from mtlopt.fast.jit import kernel
 from mtlopt.fast.regulariser import Regulariser
-from mtlopt.fast.row_updates import NORM_CODES, update_row
+from mtlopt.fast.row_updates import NORM_CODES, update_even_row, update_row
 
 
 class ColumnSweeper(ABC):
     """Extrapolates W and its residual together, since the residual is linear in W."""
 
-    residual: Array
     memory = 5
 
-    def __init__(self, model: Quadratic, penalty: Regulariser, start: Estimate) -> None:
-        self.penalty, self.W = penalty, start.W.copy()
+    def __init__(self, penalty: Regulariser, W: Array, residual: Array) -> None:
+        # Both live in one array, which is what the extrapolation works on.
+        self.penalty, self.state = penalty, aligned_zeros(residual.size + W.size)[: residual.size + W.size]
+        self.W, self.residual = self._parts(self.state, W.shape, residual.shape)
+        self.W[:], self.residual[:] = W, residual
         self.thresholds = penalty.form.dual_limit * penalty.norm.weights
         self.norm = NORM_CODES[penalty.name]
         self.anderson = Anderson(self.memory)
         # The last sweep's change of the residual. It is extrapolated only if another sweep follows.
         self.move: Array | None = None
+
+    @staticmethod
+    def _parts(
+        state: Array, W_shape: tuple[int, ...], residual_shape: tuple[int, ...]
+    ) -> tuple[Array, Array]:
+        size = math.prod(residual_shape)
+        return state[size:].reshape(W_shape), state[:size].reshape(residual_shape)
 
     @abstractmethod
     def _sweep(self) -> None: ...
@@ -39,17 +49,14 @@ class ColumnSweeper(ABC):
 
     def sweep(self, sweeps: int) -> Estimate:
         for _ in range(sweeps):
-            mixed = None
-            if self.move is not None:
-                mixed = self.anderson.extrapolate(np.append(self.W, self.residual), self.move)
+            mixed = None if self.move is None else self.anderson.extrapolate(self.state, self.move)
             if mixed is not None:
-                W, residual = mixed[: self.W.size].reshape(self.W.shape), mixed[self.W.size :]
-                residual = residual.reshape(self.residual.shape)
+                W, residual = self._parts(mixed, self.W.shape, self.residual.shape)
                 if self._loss_change(residual) + self.penalty.cost(W) < self.penalty.cost(self.W):
-                    self.W, self.residual[:] = W, residual
-            before = self.residual.copy()
+                    self.state[:] = mixed
+            self.move = self.residual.copy()
             self._sweep()
-            self.move = self.residual - before
+            np.subtract(self.residual, self.move, out=self.move)
         return Estimate(self.W.copy(), self._correlation())
 
 
@@ -59,9 +66,8 @@ class DenseSweeper(ColumnSweeper):
     memory = 3  # Dense sweeps are so quick that a longer one costs more than it saves.
 
     def __init__(self, model: Quadratic, penalty: Regulariser, start: Estimate) -> None:
-        super().__init__(model, penalty, start)
         self.columns: DenseColumns = model.curvature.dense_columns
-        self.residual = self.columns.residual(model.origin_dual, start.W - model.origin.W)
+        super().__init__(penalty, start.W, self.columns.residual(model.origin_dual, start.W - model.origin.W))
 
     def _sweep(self) -> None:
         features, tile_grams = self.columns.features, self.columns.tile_grams
@@ -78,11 +84,12 @@ class SparseSweeper(ColumnSweeper):
     """Any design, stored by column. The residual is the dual point a, laid out like the columns' weights."""
 
     def __init__(self, model: Quadratic, penalty: Regulariser, start: Estimate) -> None:
-        super().__init__(model, penalty, start)
         curvature = model.curvature
         self.columns: SparseColumns = curvature.sparse_columns
         change = curvature.fitted_change(start.W - model.origin.W)
-        self.residual = self.columns.lay_out(model.origin_dual - curvature.weights * change)
+        super().__init__(
+            penalty, start.W, self.columns.lay_out(model.origin_dual - curvature.weights * change)
+        )
         self.totals, self.means = curvature.totals, np.broadcast_to(curvature.means, self.W.shape).copy()
 
     def _sweep(self) -> None:
@@ -111,13 +118,13 @@ def _sweep_dense(
         inner_products(panel, R, pulls)
         for m in range(len(panel)):
             j, u = first + m, pulls[m]
+            curvature = tile_grams[j, m]
             for t in range(T):
-                h[t] = tile_grams[j, m]
-                u[t] += h[t] * W[j, t]
+                u[t] += curvature * W[j, t]
             for earlier in range(m):
                 for t in range(T):
                     u[t] -= tile_grams[j, earlier] * changes[earlier, t]
-            update_row(norm, u, h, thresholds[j], w)
+            update_even_row(norm, u, curvature, thresholds[j], h, w)
             for t in range(T):
                 changes[m, t] = w[t] - W[j, t]
                 W[j, t] = w[t]

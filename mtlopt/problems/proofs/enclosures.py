@@ -73,8 +73,8 @@ class Columns:
     def roughly(self, a: Array, G: Array) -> Enclosure:
         """G is Xᵀa as any ordinary product gives it. By Cauchy–Schwarz, its error needs no pass over X."""
         shares = drift(self.tasks, a, self.intercept, careful=False)
-        E = np.outer(self.sizes, (gamma(self.longest) + shares) * self.lengths(a)) + UNDERFLOW
-        return Enclosure(a, shares, G, E, False)
+        by_column = self.sizes * ((gamma(self.longest) + shares) * self.lengths(a)).max() + UNDERFLOW
+        return Enclosure(a, shares, G, np.broadcast_to(by_column[:, None], G.shape), False)
 
     def carefully(self, a: Array) -> Enclosure:
         """Split both factors, so that the bulk of Xᵀa is exact."""

@@ -10,6 +10,7 @@ from mtlopt import sampling
 from mtlopt.arrays import Array, Indices, Mask, Matrix, Variables
 from mtlopt.checks import read_only
 from mtlopt.designs import Design, SharedDesign, StackedDesign, dense
+from mtlopt.problems.proofs.enclosures import Columns
 from mtlopt.problems.proofs.rounding import exact_sums
 from mtlopt.tasks import Tasks, assemble
 
@@ -112,8 +113,12 @@ def has_idle_rows(tasks: Tasks) -> bool:
     return not tasks.weights.all() or (has_gaps and not np.bincount(design.row, minlength=n_rows).all())
 
 
-def prepare(tasks: Tasks, loss: str, intercept: bool, *, is_linear: bool) -> Preparation | None:
-    """Return None if the tasks are fine as they are. A kernel needs X in its own units, and C scales the weights."""
+def prepare(tasks: Tasks, loss: str, intercept: bool, columns: Columns | None) -> Preparation | None:
+    """Return None if the tasks are fine as they are.
+
+    A kernel model has no `columns`: its kernels need X in its own units, and C scales its weights.
+    """
+    is_linear = columns is not None
     kept = tasks.weights > 0 if has_idle_rows(tasks) else None
     counted = tasks if kept is None else sampling.subset(tasks, kept)
     design, y, weights, degree = counted.design, counted.y, counted.weights, _DEGREES.get(loss, 0)
@@ -125,8 +130,10 @@ def prepare(tasks: Tasks, loss: str, intercept: bool, *, is_linear: bool) -> Pre
         is_far = np.abs(y - y_offsets[design.task]) > _NARROW * np.abs(y_offsets[design.task])
         y_offsets[design.task[is_far]] = 0.0
         y = y - y_offsets[design.task]
-    entries = design.matrix.data if design.is_sparse else design.matrix
-    x_power, s_power = (_power(entries), _power(weights)) if is_linear else (0, 0)
+    x_power, s_power = 0, _power(weights) if is_linear else 0
+    # The proof needs the columns' sizes anyway, and they mostly save a pass here.
+    if columns and not (design is tasks.design and 2.0**-_ORDINARY < columns.sizes.max() < 2.0**_ORDINARY):
+        x_power = _power(design.matrix.data if design.is_sparse else design.matrix)
     y_power = _power(y) if degree else 0
     if kept is None and not (len(shifted) or y_offsets.any() or x_power or y_power or s_power):
         return None
