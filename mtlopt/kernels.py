@@ -8,10 +8,10 @@ from numbers import Integral
 import numpy as np
 from numpy.typing import ArrayLike
 
-from mtlopt import checks
-from mtlopt.arrays import Array, row_products
-from mtlopt.designs import dense
-from mtlopt.distances import Distances
+from mtlopt.base import checks
+from mtlopt.base.arrays import Array, row_products
+from mtlopt.base.designs import dense
+from mtlopt.base.distances import Distances
 
 __all__ = ["Gaussian", "Kernel", "Linear", "Polynomial", "feature_wise", "paper_bank"]
 

@@ -9,8 +9,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from mtlopt import checks
-from mtlopt.arrays import Array
+from mtlopt.base import checks
+from mtlopt.base.arrays import Array
 from mtlopt.tasks import index_labels
 
 __all__ = ["Score", "auc", "explained_variance", "f1", "macro_f1", "micro_f1", "normalised_mse", "rmse"]

@@ -6,9 +6,10 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from mtlopt import checks, fast
-from mtlopt.arrays import Array, row_norms
-from mtlopt.designs import Design, SharedDesign
+from mtlopt import fast
+from mtlopt.base import checks
+from mtlopt.base.arrays import Array, row_norms
+from mtlopt.base.designs import Design, SharedDesign
 from mtlopt.fast.path import walk
 from mtlopt.problems import (
     NormConstrained,
@@ -32,7 +33,7 @@ class Path(NamedTuple):
     solutions: list[Solution]
 
 
-def _null_pull(problem: LinearProblem) -> Array:
+def _null_correlation(problem: LinearProblem) -> Array:
     """Return Xᵀa for the model without coefficients."""
     loss = problem.loss_term
     return problem.tasks.design.correlate(
@@ -51,14 +52,16 @@ def fusing_strength(problem: LinearProblem, combine: Callable[[Array], Array]) -
     if problem.preparation:
         working, unit = _in_working_units(problem)
         return unit * fusing_strength(working, combine)
-    tasks, scale = problem.tasks, float(np.linalg.norm(_null_pull(problem))) or 1.0
+    tasks, scale = problem.tasks, float(np.linalg.norm(_null_correlation(problem))) or 1.0
     everything = np.ones((1, tasks.n_tasks))
     pooled = TreeGuided(
         tasks, groups=everything, lam=10 * scale, loss=problem.loss, intercept=problem.intercept
     )
-    pull = tasks.design.correlate(problem.loss_term.dual_at(problem.fitted(fast.solve(pooled).variables)))
+    correlation = tasks.design.correlate(
+        problem.loss_term.dual_at(problem.fitted(fast.solve(pooled).variables))
+    )
     # Where the pooled model fits exactly, only rounding is left, and any strength fuses the tasks.
-    return float(row_norms(combine(pull)).max(initial=1e-5 * scale))
+    return float(row_norms(combine(correlation)).max(initial=1e-5 * scale))
 
 
 def first_strength(problem: Problem) -> float:
@@ -73,23 +76,23 @@ def first_strength(problem: Problem) -> float:
     if isinstance(problem, TaskTree):
         return fusing_strength(problem, pairs.differences) / problem.tasks.n_tasks
     if isinstance(problem, TreeGuided):
-        return fusing_strength(problem, lambda pull: problem.groups @ pull.T)
+        return fusing_strength(problem, lambda correlation: problem.groups @ correlation.T)
     if isinstance(problem, SparseLowRank):
-        return float(np.abs(_null_pull(problem)).max()) or 1.0
+        return float(np.abs(_null_correlation(problem)).max()) or 1.0
     linear = problem.with_strength(1.0).explicit if isinstance(problem, KernelProblem) else problem
     if not isinstance(linear, NormProblem):
         raise ValueError(f"{type(problem).__name__} has no strength to vary")
-    pull = linear.norm_of.dual(_null_pull(linear))
-    if isinstance(problem, NormPenalized) or pull == 0:
-        return pull or 1.0
+    correlation = linear.norm_of.dual(_null_correlation(linear))
+    if isinstance(problem, NormPenalized) or correlation == 0:
+        return correlation or 1.0
     # A W of this norm lowers the loss by at most a hundredth.
-    size = 0.01 * linear.baseline / pull
+    size = 0.01 * linear.baseline / correlation
     return (
         size
         if isinstance(problem, NormConstrained)
-        else size / pull
+        else size / correlation
         if problem is not linear
-        else pull / size
+        else correlation / size
     )
 
 

@@ -6,13 +6,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from mtlopt import checks
+from mtlopt.base import checks
+from mtlopt.base.figures import given_or_new, literal, pyplot
 from mtlopt.solution import Solution, gap_curve
-
-try:
-    from matplotlib import pyplot
-except ModuleNotFoundError as error:
-    raise ModuleNotFoundError("plots need matplotlib: install mtlopt with its 'plot' extra") from error
 
 if TYPE_CHECKING:
     from mtlopt.paths import Path
@@ -29,34 +25,15 @@ __all__ = [
 ]
 
 
-def _literal(name: Any) -> str:
-    """Keep matplotlib from reading dollar signs as mathematics."""
-    return str(name).replace("$", r"\$")
-
-
-def _axes(ax: Any, size: tuple[float, float] = (6.0, 3.6)) -> Any:
-    return ax or pyplot.subplots(figsize=size, layout="constrained")[1]
-
-
 def task_tree(tree: "Tree", ax: Any = None) -> Any:
     """A dendrogram with the task names at its leaves."""
-    from scipy.cluster.hierarchy import dendrogram
-
-    ax, names = _axes(ax, (6.0, 1.2 + 0.16 * len(tree.names))), [_literal(name) for name in tree.names]
-    if len(names) > 1:
-        dendrogram(tree.linkage(), labels=names, orientation="left", link_color_func=lambda _: "C0", ax=ax)
-        ax.tick_params(axis="y", labelsize=8)
-    else:
-        ax.set_yticks([0.5], names)
-    ax.set_xlabel("height")
-    ax.spines[["top", "left", "right"]].set_visible(False)
-    return ax
+    return tree.plot(ax)
 
 
 def coefficients(W: ArrayLike, ax: Any = None, *, limit: float | None = None) -> Any:
     """A heat map of a d × T matrix, such as an estimator's `coef_.T`. Exact zeros are grey."""
     values = checks.finite_array("W", W, ndim=2)
-    ax, limit = _axes(ax, (4.0, 3.6)), limit or float(np.abs(values).max()) or 1.0
+    ax, limit = given_or_new(ax, (4.0, 3.6)), limit or float(np.abs(values).max()) or 1.0
     colours = pyplot.get_cmap("RdBu_r").with_extremes(bad="0.82")
     image = ax.imshow(
         np.ma.masked_equal(values, 0), colours, vmin=-limit, vmax=limit, aspect="auto", interpolation="none"
@@ -82,7 +59,7 @@ def path(solved: "Path", ax: Any = None) -> Any:
     """The size of each feature's coefficients along the `paths.solve_path` of a linear model."""
     if "W" not in solved.solutions[0].variables:
         raise ValueError("only the path of a linear model has features to plot")
-    ax = _axes(ax)
+    ax = given_or_new(ax)
     ax.semilogx(
         solved.strengths, [np.linalg.norm(each.variables["W"], axis=1) for each in solved.solutions], lw=1.2
     )
@@ -93,13 +70,13 @@ def path(solved: "Path", ax: Any = None) -> Any:
 
 def cross_validation(search: Any, ax: Any = None) -> Any:
     """The held-out loss of a fitted `PathCV`, with its standard error over the folds."""
-    ax, name = _axes(ax), search.best_estimator_._strength
+    ax, name = given_or_new(ax), search.best_estimator_._strength
     for parameters, strengths, losses in zip(
         search.candidates_, search.strengths_, search.losses_, strict=True
     ):
         mean, error = losses.mean(axis=1), losses.std(axis=1) / np.sqrt(max(losses.shape[1] - 1, 1))
         ax.semilogx(
-            strengths, mean, ".-", label=_literal(", ".join(f"{k}={v}" for k, v in parameters.items()))
+            strengths, mean, ".-", label=literal(", ".join(f"{k}={v}" for k, v in parameters.items()))
         )
         ax.fill_between(strengths, mean - error, mean + error, alpha=0.2)
     ax.tick_params(axis="x", which="minor", labelbottom=False)
@@ -111,7 +88,7 @@ def cross_validation(search: Any, ax: Any = None) -> Any:
 
 def convergence(solutions: Iterable[Solution], ax: Any = None) -> Any:
     """The proved gap of each fast solution, iteration by iteration."""
-    ax = _axes(ax)
+    ax = given_or_new(ax)
     for solution in solutions:
         ax.loglog(*gap_curve(solution.history), label=solution.solver)
     ax.set(xlabel="iteration + 1", ylabel="relative duality gap")
@@ -122,8 +99,8 @@ def convergence(solutions: Iterable[Solution], ax: Any = None) -> Any:
 def kernel_weights(weights: ArrayLike, kernels: Sequence[Any], ax: Any = None) -> Any:
     """A bar for each kernel's weight. `kernels` holds the kernels, or names for them."""
     values = checks.shaped_array("weights", weights, (len(kernels),))
-    ax = _axes(ax, (6.0, 1.0 + 0.25 * len(values)))
-    ax.barh(np.arange(len(values)), values, tick_label=[_literal(kernel) for kernel in kernels])
+    ax = given_or_new(ax, (6.0, 1.0 + 0.25 * len(values)))
+    ax.barh(np.arange(len(values)), values, tick_label=[literal(kernel) for kernel in kernels])
     ax.invert_yaxis()
     ax.set_xlabel("kernel weight")
     return ax

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from mtlopt.arrays import Variables
+from mtlopt.base.arrays import Variables
 
 # Gaps are relative to the objective, but to no less than this share of the baseline.
 _BASELINE_SHARE = 1e-4
@@ -48,7 +48,7 @@ class Solution:
         objective: the objective at `variables`.
         variables: the best point found, by name.
         n_iter, seconds: the iterations and the wall time of the whole call.
-        lower_bound: the value of `dual`, which no feasible point can beat. Fast side only.
+        lower_bound: the value of `dual` less an allowance for rounding. No feasible point beats it. Fast side only.
         gap: (objective − lower_bound) / max(|objective|, 1e-4 F₀), where F₀ is the objective of the model
             with no coefficients. Fast side only.
         dual: the feasible dual point that proves the bound, by name. Fast side only.

@@ -9,8 +9,8 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from mtlopt import checks
-from mtlopt.moments import Moments, shared_tasks_from_moments, tasks_from_moments
+from mtlopt.base import checks
+from mtlopt.rows.moments import Moments, shared_tasks_from_moments, tasks_from_moments
 from mtlopt.tasks import Tasks, index_labels
 
 __all__ = ["Summary", "summarise"]

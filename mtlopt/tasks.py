@@ -8,9 +8,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import sparse
 
-from mtlopt import checks
-from mtlopt.arrays import Array, Indices, Matrix
-from mtlopt.designs import Design, SharedDesign, StackedDesign, stack_by_task
+from mtlopt.base import checks
+from mtlopt.base.arrays import Array, Indices, Matrix
+from mtlopt.base.designs import Design, SharedDesign, StackedDesign, stack_by_task
 
 
 class Tasks:

@@ -5,7 +5,7 @@ import pytest
 
 from mtlopt import ConvergenceWarning, Tasks, datasets, fast, problems
 from mtlopt.datasets.loaders import LETTER_PAIRS
-from mtlopt.fast import shrinkage
+from mtlopt.fast.operators import shrinkage
 from mtlopt.problems.forms import Penalized
 from tests.families import shared_arrays
 

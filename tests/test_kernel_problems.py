@@ -10,7 +10,7 @@ from sklearn import svm
 from sklearn.metrics import pairwise
 
 from mtlopt import Tasks, fast, kernels, reference
-from mtlopt.fast.engines import spectral_split
+from mtlopt.fast.splitting import spectral_split
 from mtlopt.problems import MKMTFL, MKMTSFL, NormSquared, RhoStep, task_grams
 from mtlopt.problems.svm import SVM
 from mtlopt.validate.timing import timed

@@ -9,8 +9,9 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import sparse
 from threadpoolctl import threadpool_info, threadpool_limits
 
-from mtlopt import Tasks, datasets, fast, memory, problems, reference, threads
-from mtlopt.fast.engines import compiled_design, products
+from mtlopt import Tasks, datasets, fast, problems, reference
+from mtlopt.base import memory, threads
+from mtlopt.fast.linalg import compiled_design, products
 from tests.families import each_linear_family, shared_arrays
 
 

@@ -8,7 +8,8 @@ from numpy.testing import assert_allclose
 from sklearn.linear_model import Lasso
 
 from mtlopt import Tasks, datasets, fast, reference
-from mtlopt.fast.engines import machines, resolvents
+from mtlopt.fast.quadratics import resolvents
+from mtlopt.fast.smo import svms
 from mtlopt.problems import NormConstrained, NormPenalized, SparseLowRank
 from tests.families import shared_arrays
 
@@ -74,7 +75,7 @@ def test_chunked_machines_reach_the_same_optimum(monkeypatch, intercept):
     tasks = datasets.make_sparse_low_rank(3, 200, 5, classify=True, weighted=True)[0]
     problem = NormPenalized(tasks, norm="trace", lam=5.0, loss="hinge", intercept=intercept)
     expected = fast.solve(problem).objective
-    monkeypatch.setattr(machines, "_CHUNK", 20)
+    monkeypatch.setattr(svms, "_CHUNK", 20)
     assert fast.solve(problem).objective == pytest.approx(expected, rel=2e-6)
 
 

@@ -9,7 +9,8 @@ from scipy import sparse
 from sklearn.linear_model import MultiTaskLasso
 
 from mtlopt import ConvergenceWarning, Tasks, datasets, fast, reference
-from mtlopt.fast.engines import least_squares, quadratic
+from mtlopt.fast.newton import least_squares
+from mtlopt.fast.quadratics import quadratic
 from mtlopt.problems import NormConstrained, NormPenalized, NormSquared, lam_max
 from mtlopt.problems.matrix_norms import NORMS
 from mtlopt.validate.timing import timed

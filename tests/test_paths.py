@@ -9,9 +9,10 @@ from sklearn.model_selection import KFold
 from sklearn.utils.estimator_checks import check_estimator
 
 import mtlopt
-from mtlopt import ConvergenceWarning, PathCV, Tasks, fast, moments, paths, problems, sampling
+from mtlopt import ConvergenceWarning, PathCV, Tasks, fast, paths, problems
 from mtlopt.estimators.repeats import merged
-from mtlopt.fast.engines import least_squares
+from mtlopt.fast.newton import least_squares
+from mtlopt.rows import moments, sampling
 from tests.families import LINEAR, each_family, row_arrays, shared_arrays
 from tests.frames import each_estimator, site_frame, targets_for
 

@@ -56,6 +56,34 @@ def test_the_halves_do_not_import_each_other(part, forbidden):
     assert [name for name in names if name.startswith(forbidden)] == []
 
 
+# A part imports only from those that come before it.
+ORDERS = {
+    "": "base solution tasks rows kernels metrics problems reference fast paths trees streaming datasets files "
+    "estimators plots validate experiments commands",
+    "fast": "runs linalg operators quadratics coordinate_descent smo interior_point splitting newton reductions papers "
+    "* solving path",
+}
+
+
+@pytest.mark.parametrize("package", ORDERS)
+def test_imports_run_one_way(package):
+    folder, order, prefix = PACKAGE / package, ORDERS[package].split(), f"mtlopt.{package}".rstrip(".") + "."
+
+    def rank(name):
+        """A formulation's file takes the place of the star."""
+        return order.index(name if name in order or (folder / name).is_dir() else "*")
+
+    upward = []
+    for path in folder.rglob("*.py"):
+        own = path.relative_to(folder).parts[0].removesuffix(".py")
+        if path.stem != "__main__" and own != "__init__":
+            used = {
+                name.removeprefix(prefix).split(".")[0] for name in imports(path) if name.startswith(prefix)
+            }
+            upward += [(path.name, name) for name in used - {own} if rank(name) >= rank(own)]
+    assert upward == []
+
+
 def test_the_cvxpy_models_use_nothing_that_the_package_computes():
     folder = PACKAGE / "reference"
     models = [path for path in folder.glob("*.py") if path.stem not in ("__init__", "adapter")]
@@ -64,7 +92,7 @@ def test_the_cvxpy_models_use_nothing_that_the_package_computes():
     running = [
         name for path in folder.glob("running/*.py") for name in imports(path) if name.startswith("mtlopt")
     ]
-    allowed = ("mtlopt.reference.", "mtlopt.arrays.", "mtlopt.memory", "mtlopt.solution.")
+    allowed = ("mtlopt.reference.", "mtlopt.base.arrays.", "mtlopt.base.memory", "mtlopt.solution.")
     assert [name for name in running if not name.startswith(allowed) or "adapter" in name] == []
 
 
@@ -74,7 +102,7 @@ def test_the_exact_check_shares_nothing_with_the_proofs():
         for name in imports(PACKAGE / "validate" / "exact.py")
         if name.startswith("mtlopt")
     }
-    assert own == {"mtlopt.arrays", "mtlopt.reference.running.raw"}
+    assert own == {"mtlopt.base.arrays", "mtlopt.reference.running.raw"}
 
 
 def test_a_second_process_compiles_nothing_and_needs_no_cvxpy():

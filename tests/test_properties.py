@@ -8,7 +8,7 @@ from hypothesis.extra.numpy import arrays
 from numpy.testing import assert_allclose
 
 from mtlopt import Tasks, fast, kernels, problems
-from mtlopt.fast import shrinkage
+from mtlopt.fast.operators import shrinkage
 from mtlopt.problems.forms import Constrained
 from mtlopt.problems.matrix_norms import NORMS
 from mtlopt.validate.instance import problem_from

@@ -9,7 +9,7 @@ from scipy.optimize import isotonic_regression
 
 from mtlopt import ConvergenceWarning, Tasks, datasets, fast, reference
 from mtlopt.fast.papers.han2015_admm import admm_iterates
-from mtlopt.fast.tat_prox import free_admm
+from mtlopt.fast.splitting.layer_admm import free_admm
 from mtlopt.problems import TaskTree, TreeGuided, TreeSequence, pairs
 from mtlopt.problems.tat_prox import TreeProx
 from tests.families import shared_arrays

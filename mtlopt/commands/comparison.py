@@ -5,10 +5,11 @@ from typing import Any
 import numpy as np
 from sklearn.linear_model import RidgeCV
 
-from mtlopt import metrics, sampling
-from mtlopt.arrays import Array, Mask
+from mtlopt import metrics
+from mtlopt.base.arrays import Array, Mask
 from mtlopt.commands.table_model import Columns
 from mtlopt.files.training import TrainingData
+from mtlopt.rows import sampling
 
 _RIDGES = np.geomspace(1e-3, 1e5, 17)
 

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from sklearn.base import clone
 
-from mtlopt import checks
+from mtlopt.base import checks
 from mtlopt.commands.comparison import hold_out, print_comparison
 from mtlopt.commands.table_model import Columns, TableModel
 from mtlopt.estimators import PathCV, storage

@@ -13,7 +13,7 @@ from typing import Any
 COMMANDS = {
     "fit": ("mtlopt.commands.fit", "fit a tuned model to a data file"),
     "predict": ("mtlopt.commands.predict", "predict the rows of a data file with a fitted model"),
-    "validate": ("mtlopt.validate.command", "check the fast solvers against the cvxpy models"),
+    "validate": ("mtlopt.commands.validate", "check the fast solvers against the cvxpy models"),
     "explain": ("mtlopt.commands.explain", "show a formulation and its cvxpy model"),
     "reproduce": ("mtlopt.commands.reproduce", "rerun an experiment from one of the papers"),
 }

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from mtlopt.arrays import Array, Indices
+from mtlopt.base.arrays import Array, Indices
 from mtlopt.estimators import storage
 from mtlopt.files import model_file
 from mtlopt.files.features import Feature, encode, label_positions

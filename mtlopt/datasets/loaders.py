@@ -9,8 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from mtlopt import checks
-from mtlopt.arrays import Array, Indices
+from mtlopt.base import checks
+from mtlopt.base.arrays import Array, Indices
 from mtlopt.datasets.folder import Folder, locate
 from mtlopt.tasks import Tasks
 

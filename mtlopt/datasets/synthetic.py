@@ -4,8 +4,8 @@ from typing import Literal
 
 import numpy as np
 
-from mtlopt import checks
-from mtlopt.arrays import Array, Indices
+from mtlopt.base import checks
+from mtlopt.base.arrays import Array, Indices
 from mtlopt.tasks import Tasks
 
 Layout = Literal["per-task", "shared", "missing"]

@@ -9,8 +9,9 @@ from numpy.typing import ArrayLike
 from sklearn.base import BaseEstimator
 from sklearn.utils.validation import check_array, check_consistent_length, check_is_fitted, validate_data
 
-from mtlopt import checks, fast
-from mtlopt.arrays import Array, Indices, Matrix
+from mtlopt import fast
+from mtlopt.base import checks
+from mtlopt.base.arrays import Array, Indices, Matrix
 from mtlopt.estimators.inputs import split_task_column, warn_of_uneven_scales
 from mtlopt.problems import Problem
 from mtlopt.solution import Solution

@@ -5,11 +5,12 @@ import warnings
 import numpy as np
 from sklearn.base import is_classifier
 
-from mtlopt import moments, paths, sampling
-from mtlopt.arrays import Array, Mask
+from mtlopt import paths
+from mtlopt.base.arrays import Array, Mask
 from mtlopt.estimators.base import MultiTaskEstimator
 from mtlopt.estimators.linear import LinearRegressor
 from mtlopt.fast.path import walk
+from mtlopt.rows import moments, sampling
 from mtlopt.solution import ConvergenceWarning
 from mtlopt.tasks import Tasks
 

@@ -9,7 +9,7 @@ import pandas as pd
 from scipy import sparse
 from sklearn.utils.multiclass import type_of_target
 
-from mtlopt.arrays import Array, Matrix
+from mtlopt.base.arrays import Array, Matrix
 
 
 def split_task_column(X: Any, column: Any) -> tuple[Any, np.ndarray]:

@@ -6,8 +6,8 @@ from typing import Any, ClassVar, Self
 import numpy as np
 
 from mtlopt import paths
-from mtlopt.arrays import Array, Indices, Matrix
-from mtlopt.designs import stack_by_task
+from mtlopt.base.arrays import Array, Indices, Matrix
+from mtlopt.base.designs import stack_by_task
 from mtlopt.estimators.base import MultiTaskEstimator
 from mtlopt.estimators.outputs import Regressor
 from mtlopt.problems import Problem

@@ -5,9 +5,9 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from mtlopt import checks
-from mtlopt.arrays import Array, Indices, Matrix
-from mtlopt.designs import dense
+from mtlopt.base import checks
+from mtlopt.base.arrays import Array, Indices, Matrix
+from mtlopt.base.designs import dense
 from mtlopt.estimators.base import MultiTaskEstimator
 from mtlopt.estimators.outputs import Classifier, Regressor
 from mtlopt.kernels import Gaussian, Kernel, Linear

@@ -11,7 +11,7 @@ from sklearn.metrics import r2_score
 from sklearn.utils.metaestimators import available_if
 from sklearn.utils.validation import check_array, column_or_1d
 
-from mtlopt.arrays import Array
+from mtlopt.base.arrays import Array
 from mtlopt.estimators.base import MultiTaskEstimator
 from mtlopt.estimators.inputs import as_signs, two_classes
 

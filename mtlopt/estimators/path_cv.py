@@ -15,12 +15,14 @@ from sklearn.utils import check_random_state, get_tags
 from sklearn.utils.metaestimators import available_if
 from sklearn.utils.validation import check_is_fitted
 
-from mtlopt import checks, paths, sampling
-from mtlopt.arrays import Array, Indices, Mask
+from mtlopt import paths
+from mtlopt.base import checks
+from mtlopt.base.arrays import Array, Indices, Mask
 from mtlopt.estimators.base import MultiTaskEstimator
 from mtlopt.estimators.folds import score_fold
 from mtlopt.estimators.linear import LinearEstimator
 from mtlopt.estimators.repeats import merged
+from mtlopt.rows import sampling
 from mtlopt.solution import ConvergenceWarning
 from mtlopt.tasks import Tasks
 

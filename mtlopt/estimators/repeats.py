@@ -8,9 +8,9 @@ from hashlib import blake2b
 
 import numpy as np
 
-from mtlopt.arrays import Array, Matrix
-from mtlopt.checks import read_only
-from mtlopt.designs import Design, SharedDesign, stack_by_task
+from mtlopt.base.arrays import Array, Matrix
+from mtlopt.base.checks import read_only
+from mtlopt.base.designs import Design, SharedDesign, stack_by_task
 from mtlopt.tasks import Tasks, assemble
 
 

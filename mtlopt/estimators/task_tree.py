@@ -2,8 +2,9 @@
 
 from typing import Any, ClassVar
 
-from mtlopt import checks, paths
-from mtlopt.arrays import row_norms
+from mtlopt import paths
+from mtlopt.base import checks
+from mtlopt.base.arrays import row_norms
 from mtlopt.estimators.linear import LinearEstimator, LinearRegressor
 from mtlopt.estimators.outputs import Classifier
 from mtlopt.problems import TaskTree, TreeGuided
@@ -41,8 +42,8 @@ class _TaskTree(LinearEstimator):
         return TreeGuided(tasks, groups=self.tree_.groups, lam=1.0, **self._options)
 
     def _default_strength(self, template: Any) -> float:
-        # The pull of a large group grows with its size, so that of the single tasks sets the scale.
-        return 0.05 * paths.fusing_strength(template, lambda pull: pull.T)
+        # The gradient of a large group grows with its size, so that of the single tasks sets the scale.
+        return 0.05 * paths.fusing_strength(template, lambda correlation: correlation.T)
 
     def _read(self, problem: Any, solution: Solution) -> None:
         super()._read(problem, solution)

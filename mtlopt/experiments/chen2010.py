@@ -6,10 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from mtlopt import datasets, fast, kernels, metrics, sampling
-from mtlopt.arrays import Array
+from mtlopt import datasets, fast, kernels, metrics
+from mtlopt.base.arrays import Array
 from mtlopt.experiments.tools import Table, cross_validated, split, spread
 from mtlopt.problems import MKMTFL, NormConstrained, NormPenalized, SparseLowRank
+from mtlopt.rows import sampling
 from mtlopt.tasks import Tasks, redesigned
 from mtlopt.validate.timing import timed
 

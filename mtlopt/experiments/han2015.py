@@ -6,10 +6,11 @@ from typing import NamedTuple
 import numpy as np
 from sklearn.metrics import adjusted_rand_score
 
-from mtlopt import datasets, fast, metrics, paths, reference, sampling, trees
-from mtlopt.arrays import Array, Variables
+from mtlopt import datasets, fast, metrics, paths, reference, trees
+from mtlopt.base.arrays import Array, Variables
 from mtlopt.experiments.tools import Table, first_tasks, split, spread, squared_errors
 from mtlopt.problems import NormPenalized, Problem, TaskTree, TreeGuided, TreeSequence
+from mtlopt.rows import sampling
 from mtlopt.tasks import Tasks
 
 _METHODS = ("MTFL", "TAT", "learned tree")

@@ -6,10 +6,11 @@ from functools import partial
 
 import numpy as np
 
-from mtlopt import datasets, kernels, metrics, sampling
-from mtlopt.arrays import Array
+from mtlopt import datasets, kernels, metrics
+from mtlopt.base.arrays import Array
 from mtlopt.experiments.tools import Table, cross_validated, first_tasks, spread
 from mtlopt.problems import MKMTFL, MKMTSFL
+from mtlopt.rows import sampling
 from mtlopt.tasks import Tasks
 
 _DATA = {

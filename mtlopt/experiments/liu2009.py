@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from mtlopt import datasets, fast
-from mtlopt.checks import read_only
+from mtlopt.base.checks import read_only
 from mtlopt.experiments.tools import Table, first_tasks
 from mtlopt.problems import NormConstrained, NormPenalized, NormSquared, Problem, lam_max
 from mtlopt.solution import Solution

@@ -6,9 +6,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from mtlopt import fast, paths, sampling
-from mtlopt.arrays import Array
+from mtlopt import fast, paths
+from mtlopt.base.arrays import Array
 from mtlopt.problems import Problem
+from mtlopt.rows import sampling
 from mtlopt.solution import Solution
 from mtlopt.tasks import Tasks
 

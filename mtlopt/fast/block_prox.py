@@ -1,38 +1,9 @@
-"""The proximal operators of ½ R² for the two kernel norms, on matrices with one block of rows a kernel."""
+"""The proximal operators of the two kernel norms as solvers."""
 
-from collections.abc import Callable
-
-import numpy as np
-
-from mtlopt.arrays import Array, Indices, Variables
-from mtlopt.fast.jit import kernel
-from mtlopt.fast.mixed_norms import shrink_blocks, shrink_spectra
-from mtlopt.fast.run import Method, Methods, Run
-from mtlopt.fast.spectra import no_turns, orthogonalise, recombine, shrink_singular_values, suits_rotations
+from mtlopt.base.arrays import Variables
+from mtlopt.fast.operators.kernel_norms import lengths_prox, spectra_prox
+from mtlopt.fast.runs.run import Method, Methods, Run
 from mtlopt.problems.block_prox import BlockProx
-
-Prox = Callable[[Array, float], Array]
-
-
-def lengths_prox(starts: Indices, n_tasks: int, p: float) -> Prox:
-    roots, logs = np.zeros(len(starts)), np.zeros((len(starts) - 1, n_tasks))
-    return lambda V, step: shrink_blocks(V, starts, p, step, roots, logs)
-
-
-def spectra_prox(starts: Indices, n_tasks: int, q: float) -> Prox:
-    root = np.zeros(1)
-    if suits_rotations(starts[-1], n_tasks):
-        turns = no_turns(starts, n_tasks)
-        return lambda V, step: rotated_prox(V, starts, q, step, root, turns)
-    return lambda V, step: shrink_singular_values(
-        V, starts, lambda values: shrink_spectra(values, q, step, root)
-    )
-
-
-@kernel
-def rotated_prox(V: Array, starts: Indices, q: float, step: float, root: Array, turns: Array) -> Array:
-    rotated, values = orthogonalise(V, starts, turns)
-    return recombine(rotated, starts, turns, values, shrink_spectra(values, q, step, root))
 
 
 def _auto(problem: BlockProx, run: Run, start: Variables | None) -> None:

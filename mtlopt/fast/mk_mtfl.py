@@ -5,13 +5,13 @@ import time
 
 import numpy as np
 
-from mtlopt.arrays import Variables
-from mtlopt.fast.block_prox import lengths_prox
-from mtlopt.fast.engines.kernel_interior import interior_point
-from mtlopt.fast.engines.sum_split import Part, solve_sum
-from mtlopt.fast.kernel_models import first_step, solve_explicitly
+from mtlopt.base.arrays import Variables
+from mtlopt.fast.interior_point.kernel_interior import interior_point
+from mtlopt.fast.operators.kernel_norms import lengths_prox
 from mtlopt.fast.papers import jawanpuria2011
-from mtlopt.fast.run import Method, Methods, Run
+from mtlopt.fast.reductions.explicit_features import first_step, solve_explicitly
+from mtlopt.fast.runs.run import Method, Methods, Run
+from mtlopt.fast.splitting.sum_split import Part, solve_sum
 from mtlopt.problems.kernel_models import conjugate_exponent
 from mtlopt.problems.losses import MarginLoss
 from mtlopt.problems.mk_mtfl import MKMTFL

@@ -1,12 +1,12 @@
 """The methods for MK-MTSFL."""
 
-from mtlopt.arrays import Variables
-from mtlopt.fast.block_prox import spectra_prox
-from mtlopt.fast.engines.spectral_split import head_start
-from mtlopt.fast.engines.sum_split import Part, solve_sum
-from mtlopt.fast.kernel_models import first_step, solve_explicitly
+from mtlopt.base.arrays import Variables
+from mtlopt.fast.operators.kernel_norms import spectra_prox
 from mtlopt.fast.papers import jawanpuria2011
-from mtlopt.fast.run import Method, Methods, Run
+from mtlopt.fast.reductions.explicit_features import first_step, solve_explicitly
+from mtlopt.fast.runs.run import Method, Methods, Run
+from mtlopt.fast.splitting.spectral_split import head_start
+from mtlopt.fast.splitting.sum_split import Part, solve_sum
 from mtlopt.problems.mk_mtsfl import MKMTSFL
 
 

@@ -1,13 +1,13 @@
 """The methods for a loss with a matrix norm, and the problems that each of them solves."""
 
-from mtlopt.arrays import Variables
-from mtlopt.fast.engines.hinge import solve_hinge
-from mtlopt.fast.engines.smooth import solve_smooth
-from mtlopt.fast.engines.sum_split import Part, natural_step, solve_sum
-from mtlopt.fast.linear import offer_start, starting_point
+from mtlopt.base.arrays import Variables
+from mtlopt.fast.interior_point.hinge import solve_hinge
+from mtlopt.fast.newton.proximal_newton import solve_smooth
+from mtlopt.fast.operators.regulariser import Regulariser
 from mtlopt.fast.papers import argyriou2008, chen2009, liu2009
-from mtlopt.fast.regulariser import Regulariser
-from mtlopt.fast.run import Method, Methods, Run
+from mtlopt.fast.quadratics.points import offer_start, starting_point
+from mtlopt.fast.runs.run import Method, Methods, Run
+from mtlopt.fast.splitting.sum_split import Part, natural_step, solve_sum
 from mtlopt.problems.norms import NormConstrained, NormPenalized, NormProblem
 
 

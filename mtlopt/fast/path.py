@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Iterator
 from typing import Any
 
-from mtlopt.arrays import Variables
+from mtlopt.base.arrays import Variables
 from mtlopt.fast.solving import solve_carrying
 from mtlopt.problems import NormPenalized, Problem
 from mtlopt.solution import Solution

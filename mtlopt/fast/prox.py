@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from mtlopt.arrays import Variables
-from mtlopt.fast import shrinkage
-from mtlopt.fast.row_updates import NORM_CODES, update_row
-from mtlopt.fast.run import Method, Methods, Run
+from mtlopt.base.arrays import Variables
+from mtlopt.fast.operators import shrinkage
+from mtlopt.fast.operators.row_updates import NORM_CODES, update_row
+from mtlopt.fast.runs.run import Method, Methods, Run
 from mtlopt.problems.prox import ConeProjection, NormProx
 
 

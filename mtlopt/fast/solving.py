@@ -7,14 +7,14 @@ from dataclasses import replace
 from importlib import import_module
 from typing import Any
 
-from mtlopt import checks
-from mtlopt.arrays import Variables
-from mtlopt.fast.proving import Prover
-from mtlopt.fast.run import Method, Methods, Run
+from mtlopt.base import checks
+from mtlopt.base.arrays import Variables
+from mtlopt.base.threads import with_serial_blas
+from mtlopt.fast.runs.proving import Prover
+from mtlopt.fast.runs.run import Method, Methods, Run
 from mtlopt.problems.base import Problem, require_problem
 from mtlopt.problems.proofs.preparation import Preparation
 from mtlopt.solution import Checkpoint, ConvergenceWarning, Solution
-from mtlopt.threads import with_serial_blas
 
 _ADVICE = {
     "iteration_limit": "raise max_iter",

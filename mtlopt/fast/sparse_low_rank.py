@@ -1,9 +1,9 @@
 """The methods for sparse + low-rank coefficients."""
 
-from mtlopt.arrays import Variables
-from mtlopt.fast.engines.sum_split import Part, natural_step, solve_sum
+from mtlopt.base.arrays import Variables
 from mtlopt.fast.papers import chen2010
-from mtlopt.fast.run import Method, Methods, Run
+from mtlopt.fast.runs.run import Method, Methods, Run
+from mtlopt.fast.splitting.sum_split import Part, natural_step, solve_sum
 from mtlopt.problems.sparse_low_rank import SparseLowRank
 
 

@@ -4,22 +4,22 @@ from functools import partial
 
 import numpy as np
 
-from mtlopt.arrays import Array, Indices, Variables, row_norms
-from mtlopt.fast.engines.splitting import State, douglas_rachford
-from mtlopt.fast.engines.tree_split import TreeSplit
-from mtlopt.fast.jit import kernel
-from mtlopt.fast.linear import offer_start
+from mtlopt.base.arrays import Array, Indices, Variables, row_norms
+from mtlopt.fast.operators.shrinkage import shrink_rows
 from mtlopt.fast.papers import han2015
-from mtlopt.fast.row_span import solve_in_row_span
-from mtlopt.fast.run import Method, Methods, Run
-from mtlopt.fast.shrinkage import shrink_rows
+from mtlopt.fast.quadratics.points import offer_start
+from mtlopt.fast.reductions.row_span import solve_in_row_span
+from mtlopt.fast.runs.jit import kernel
+from mtlopt.fast.runs.run import Method, Methods, Run
+from mtlopt.fast.splitting.douglas_rachford import State, douglas_rachford
+from mtlopt.fast.splitting.tree_split import TreeSplit
 from mtlopt.problems import pairs
 from mtlopt.problems.hierarchy import Hierarchy
 from mtlopt.problems.tat import TaskTree
 
 
 class _PairSplit(TreeSplit):
-    """x holds the differences of all pairs. Springs between all pairs act as T-fold springs to the mean."""
+    """x holds the differences of all pairs. Quadratic couplings between all pairs equal T-fold ones to the mean."""
 
     problem: TaskTree
 
@@ -33,8 +33,8 @@ class _PairSplit(TreeSplit):
 
     def loss_prox(self, z: Array) -> Array:
         T, origin = self.problem.tasks.n_tasks, self.point.W
-        rests = pairs.net_flow(self._by_pair(z), T) / T - (origin - origin.mean(axis=1, keepdims=True))
-        self.relax(np.ascontiguousarray(rests.T))
+        offsets = pairs.net_flow(self._by_pair(z), T) / T - (origin - origin.mean(axis=1, keepdims=True))
+        self.relax(np.ascontiguousarray(offsets.T))
         return pairs.differences(self.W).reshape(1, -1)
 
     def penalty_prox(self, v: Array) -> Array:
@@ -47,7 +47,7 @@ class _PairSplit(TreeSplit):
         return _in_bottom_layer(self.problem, means[:, members.argmax(axis=1)])
 
     def dual_point(self, state: State) -> Variables:
-        return {**super().dual_point(state), "Z": self._by_pair(state.pull)}
+        return {**super().dual_point(state), "Z": self._by_pair(state.subgradient)}
 
 
 @kernel
@@ -78,11 +78,11 @@ def _solve(problem: TaskTree, run: Run, start: Variables | None) -> None:
     if run.is_over:
         return
     split = _PairSplit(problem, run)
-    apart, pull = pairs.differences(run.variables["W"]), run.certificate.dual["Z"]
+    apart, subgradient = pairs.differences(run.variables["W"]), run.certificate.dual["Z"]
     steps = np.array([split.typical_distance() / problem.lams[0]])
     if apart.any():
         steps = np.maximum(np.median(row_norms(apart)) / problem.lams[0], 0.1 * steps)
-    douglas_rachford(split, run, State(apart.reshape(1, -1), pull.reshape(1, -1)), steps)
+    douglas_rachford(split, run, State(apart.reshape(1, -1), subgradient.reshape(1, -1)), steps)
 
 
 def _auto(problem: TaskTree, run: Run, start: Variables | None) -> None:

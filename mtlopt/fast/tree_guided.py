@@ -4,13 +4,13 @@ from functools import partial
 
 import numpy as np
 
-from mtlopt.arrays import Array, Variables, row_norms
-from mtlopt.fast.engines.splitting import State, douglas_rachford
-from mtlopt.fast.engines.tree_split import TreeSplit
-from mtlopt.fast.linear import offer_start
-from mtlopt.fast.row_span import solve_in_row_span
-from mtlopt.fast.run import Method, Methods, Run
-from mtlopt.fast.shrinkage import shrink_rows
+from mtlopt.base.arrays import Array, Variables, row_norms
+from mtlopt.fast.operators.shrinkage import shrink_rows
+from mtlopt.fast.quadratics.points import offer_start
+from mtlopt.fast.reductions.row_span import solve_in_row_span
+from mtlopt.fast.runs.run import Method, Methods, Run
+from mtlopt.fast.splitting.douglas_rachford import State, douglas_rachford
+from mtlopt.fast.splitting.tree_split import TreeSplit
 from mtlopt.problems.tree_guided import TreeGuided
 
 
@@ -55,11 +55,11 @@ def _solve(problem: TreeGuided, run: Run, start: Variables | None) -> None:
         return
     split = _NodeSplit(problem, run)
     U = run.variables["U"].T.copy()
-    pull, sizes = problem.groups @ split.pull_guess().T, row_norms(U)
+    subgradient, sizes = problem.groups @ split.correlation_guess().T, row_norms(U)
     steps = np.full(len(U), 0.5 * split.typical_distance() / problem.lam)
     if sizes.any():
         steps = np.maximum(sizes / problem.lam, 0.1 * steps)
-    douglas_rachford(split, run, State(U, pull), steps)
+    douglas_rachford(split, run, State(U, subgradient), steps)
     _centre_root(problem, run)
 
 

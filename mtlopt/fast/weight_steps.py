@@ -1,26 +1,11 @@
-"""The closed forms in the mirror descent of Jawanpuria 2011."""
-
-import math
+"""The closed forms of mirror descent as solvers."""
 
 import numpy as np
 
-from mtlopt.arrays import Array, Variables
-from mtlopt.fast.run import Method, Methods, Run
+from mtlopt.base.arrays import Variables
+from mtlopt.fast.operators.weights import inverse_weights, simplex_step
+from mtlopt.fast.runs.run import Method, Methods, Run
 from mtlopt.problems.weight_steps import InverseWeights, SimplexStep
-
-
-def inverse_weights(a: Array, r: float) -> Array:
-    """Lemma 3.1, along the last axis."""
-    if r == math.inf:
-        return np.ones(a.shape)
-    eta = (a / a.max(axis=-1, keepdims=True)) ** (1.0 / (r + 1.0))
-    return eta / (eta**r).sum(axis=-1, keepdims=True) ** (1.0 / r)
-
-
-def simplex_step(zeta: Array) -> tuple[Array, float]:
-    """Equation (2.2). Returns the logarithm of the point, and that of its normaliser."""
-    normaliser = math.log(np.exp(zeta.min() - zeta).sum()) - zeta.min()
-    return -zeta - normaliser, normaliser
 
 
 def _auto(problem: InverseWeights | SimplexStep, run: Run, start: Variables | None) -> None:

@@ -9,8 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from mtlopt import checks
-from mtlopt.designs import dense
+from mtlopt.base import checks
+from mtlopt.base.designs import dense
 from mtlopt.files.table import Column, Table, name_key, number_text, table_from_rows, tidy
 
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mtlopt.arrays import Array, Indices
+from mtlopt.base.arrays import Array, Indices
 from mtlopt.files.numbers import parse_number
 from mtlopt.files.table import Table, name_key, number_text
 

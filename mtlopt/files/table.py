@@ -10,7 +10,7 @@ from itertools import chain
 
 import numpy as np
 
-from mtlopt.arrays import Array, Mask
+from mtlopt.base.arrays import Array, Mask
 from mtlopt.files import numbers
 
 # A column of numbers that the file stored as such, or of trimmed text.

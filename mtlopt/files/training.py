@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
-from mtlopt.arrays import Array, Indices
+from mtlopt.base.arrays import Array, Indices
 from mtlopt.files.features import Feature, distinct_labels, encode, label_positions, labels, learn_features
 from mtlopt.files.reader import read_table
 from mtlopt.files.table import Table

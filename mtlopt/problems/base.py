@@ -8,7 +8,7 @@ from typing import Any, ClassVar, NamedTuple, Self, TypeAlias
 
 import numpy as np
 
-from mtlopt.arrays import Array, Variables
+from mtlopt.base.arrays import Array, Variables
 from mtlopt.problems.proofs.preparation import Preparation
 from mtlopt.problems.proofs.rounding import gamma
 from mtlopt.solution import gap_scale

@@ -4,7 +4,7 @@ from itertools import pairwise
 
 from numpy.typing import ArrayLike
 
-from mtlopt.arrays import Indices
+from mtlopt.base.arrays import Indices
 from mtlopt.problems.forms import Squared
 from mtlopt.problems.matrix_norms import MatrixNorm
 from mtlopt.problems.mk_mtfl import BlockNorm

@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from mtlopt.arrays import Array, Indices
+from mtlopt.base.arrays import Array, Indices
 
 # Kernel values are computed for so many pairs of rows at a time.
 _BATCH = 4_000_000

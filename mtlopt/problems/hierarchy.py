@@ -4,8 +4,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from mtlopt import checks
-from mtlopt.arrays import Array, Indices
+from mtlopt.base import checks
+from mtlopt.base.arrays import Array, Indices
 
 
 class Hierarchy(NamedTuple):

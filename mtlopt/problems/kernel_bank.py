@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 from scipy.linalg import lapack
 
-from mtlopt import checks
-from mtlopt.arrays import Array, Indices, Mask, row_products
-from mtlopt.designs import Design, SharedDesign, dense, stack_by_task
-from mtlopt.distances import Distances
+from mtlopt.base import checks
+from mtlopt.base.arrays import Array, Indices, Mask, row_products
+from mtlopt.base.designs import Design, SharedDesign, dense, stack_by_task
+from mtlopt.base.distances import Distances
 from mtlopt.kernels import Gaussian, Kernel, Linear, Polynomial
 from mtlopt.problems.proofs.preparation import has_idle_rows
 from mtlopt.problems.proofs.rounding import UNDERFLOW, gamma

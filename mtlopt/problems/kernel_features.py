@@ -12,11 +12,11 @@ from itertools import accumulate, pairwise
 import numpy as np
 from scipy.linalg import lapack
 
-from mtlopt import checks, memory
-from mtlopt.arrays import Array, Indices
-from mtlopt.designs import SharedDesign, StackedDesign
+from mtlopt.base import checks, memory
+from mtlopt.base.arrays import Array, Indices
+from mtlopt.base.designs import SharedDesign, StackedDesign
+from mtlopt.base.threads import with_serial_blas
 from mtlopt.problems.kernel_bank import KernelBank
-from mtlopt.threads import with_serial_blas
 
 
 class KernelFeatures:

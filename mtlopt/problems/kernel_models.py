@@ -9,8 +9,8 @@ from typing import Any, ClassVar, NamedTuple, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from mtlopt import checks
-from mtlopt.arrays import TINY, Array, Indices, Variables
+from mtlopt.base import checks
+from mtlopt.base.arrays import TINY, Array, Indices, Variables
 from mtlopt.problems.base import Ceiling, Certificate, Obstacle, Problem, Proof, Shapes
 from mtlopt.problems.expansions import expansion_values
 from mtlopt.problems.forms import Squared

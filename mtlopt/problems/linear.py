@@ -8,8 +8,8 @@ from typing import Any, ClassVar, Self
 
 import numpy as np
 
-from mtlopt import checks, memory
-from mtlopt.arrays import Array, Variables, row_norms
+from mtlopt.base import checks, memory
+from mtlopt.base.arrays import Array, Variables, row_norms
 from mtlopt.problems.base import Ceiling, Certificate, Obstacle, Problem, Proof, Shapes
 from mtlopt.problems.losses import Loss, make_loss
 from mtlopt.problems.proofs.enclosures import Columns, Enclosure

@@ -10,7 +10,7 @@ from functools import cached_property
 import numpy as np
 from scipy.special import entr, expit
 
-from mtlopt.arrays import TINY, Array
+from mtlopt.base.arrays import TINY, Array
 from mtlopt.problems.proofs.rounding import gamma
 from mtlopt.tasks import Tasks
 

@@ -6,8 +6,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.linalg import lapack
 
-from mtlopt import checks
-from mtlopt.arrays import Array, row_norms
+from mtlopt.base import checks
+from mtlopt.base.arrays import Array, row_norms
 from mtlopt.problems.proofs.rounding import gamma
 
 

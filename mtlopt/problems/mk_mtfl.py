@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from mtlopt.arrays import Array, Indices, Variables
+from mtlopt.base.arrays import Array, Indices, Variables
 from mtlopt.problems.base import Certificate, Shapes
 from mtlopt.problems.kernel_features import expansion
 from mtlopt.problems.kernel_models import (
@@ -170,8 +170,8 @@ class MKMTFL(KernelProblem):
             self.working,
             self.preparation.dual_in(solution.dual) if self.preparation else solution.dual,
         )
-        pulls = working._norm().lengths(working.features.design.correlate(dual["a"]))
-        return pulls * (sizes > 0) / np.maximum(pulls.sum(axis=1, keepdims=True), 1e-300)
+        dual_lengths = working._norm().lengths(working.features.design.correlate(dual["a"]))
+        return dual_lengths * (sizes > 0) / np.maximum(dual_lengths.sum(axis=1, keepdims=True), 1e-300)
 
     def __repr__(self) -> str:
         return self._describe(p=self.p)

@@ -5,7 +5,8 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from mtlopt.arrays import Array, Indices, Variables
+from mtlopt.base.arrays import Array, Indices, Variables
+from mtlopt.base.threads import in_spans
 from mtlopt.problems.base import Shapes, semidefinite_size
 from mtlopt.problems.kernel_features import expansion
 from mtlopt.problems.kernel_models import (
@@ -20,7 +21,6 @@ from mtlopt.problems.proofs.kernel_values import over_all_points
 from mtlopt.problems.proofs.rounding import gamma
 from mtlopt.solution import Solution
 from mtlopt.tasks import Tasks
-from mtlopt.threads import in_spans
 
 
 class BlockTraceNorm(MatrixNorm):

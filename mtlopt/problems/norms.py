@@ -5,8 +5,8 @@ from typing import Self
 
 from numpy.typing import ArrayLike
 
-from mtlopt import checks
-from mtlopt.arrays import Array, Variables
+from mtlopt.base import checks
+from mtlopt.base.arrays import Array, Variables
 from mtlopt.problems.base import Proof, semidefinite_size
 from mtlopt.problems.forms import Constrained, Form, Penalized, Squared
 from mtlopt.problems.linear import LinearCertificate, LinearProblem

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from mtlopt import checks
-from mtlopt.arrays import Array, Matrix, row_norms
+from mtlopt.base import checks
+from mtlopt.base.arrays import Array, Matrix, row_norms
 
 
 @lru_cache(maxsize=8)

@@ -8,9 +8,9 @@ from functools import cached_property
 import numpy as np
 from scipy.linalg import lapack
 
-from mtlopt import memory
-from mtlopt.arrays import Array
-from mtlopt.designs import dense
+from mtlopt.base import memory
+from mtlopt.base.arrays import Array
+from mtlopt.base.designs import dense
 from mtlopt.problems.linear import LinearProblem
 from mtlopt.tasks import Tasks
 

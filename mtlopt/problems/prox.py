@@ -3,8 +3,8 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from mtlopt import checks
-from mtlopt.arrays import Variables
+from mtlopt.base import checks
+from mtlopt.base.arrays import Variables
 from mtlopt.problems.base import Certificate, Problem, Shapes, semidefinite_size
 from mtlopt.problems.forms import Form, Penalized
 from mtlopt.problems.matrix_norms import L21, MatrixNorm, matrix_norm

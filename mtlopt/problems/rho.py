@@ -8,8 +8,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import xlogy
 
-from mtlopt import checks
-from mtlopt.arrays import Array, Variables
+from mtlopt.base import checks
+from mtlopt.base.arrays import Array, Variables
 from mtlopt.problems.base import Certificate, Problem, Shapes
 from mtlopt.problems.kernel_models import conjugate_exponent, exponent_between, p_norms
 from mtlopt.problems.proofs.rounding import gamma

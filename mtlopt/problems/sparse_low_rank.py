@@ -4,8 +4,8 @@ from typing import Self
 
 import numpy as np
 
-from mtlopt import checks
-from mtlopt.arrays import Variables
+from mtlopt.base import checks
+from mtlopt.base.arrays import Variables
 from mtlopt.problems.base import Proof, Shapes, relative_size, semidefinite_size
 from mtlopt.problems.forms import Constrained, Penalized
 from mtlopt.problems.linear import LinearCertificate, LinearProblem

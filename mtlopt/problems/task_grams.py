@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from mtlopt.arrays import Array, Indices
-from mtlopt.designs import StackedDesign
+from mtlopt.base.arrays import Array, Indices
+from mtlopt.base.designs import StackedDesign
 from mtlopt.problems.kernel_bank import KernelBank
 
 _MOST_ROWS, _MOST_ENTRIES = 160, 20_000_000

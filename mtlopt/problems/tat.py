@@ -5,8 +5,8 @@ from typing import Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from mtlopt import checks, memory
-from mtlopt.arrays import Variables, row_norms
+from mtlopt.base import checks, memory
+from mtlopt.base.arrays import Variables, row_norms
 from mtlopt.problems import pairs
 from mtlopt.problems.base import Proof, Shapes, relative_size
 from mtlopt.problems.linear import LinearCertificate

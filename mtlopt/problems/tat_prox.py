@@ -6,8 +6,8 @@ import math
 import numpy as np
 from numpy.typing import ArrayLike
 
-from mtlopt import checks
-from mtlopt.arrays import Variables
+from mtlopt.base import checks
+from mtlopt.base.arrays import Variables
 from mtlopt.problems import pairs
 from mtlopt.problems.base import Certificate, Problem, Shapes, relative_size
 

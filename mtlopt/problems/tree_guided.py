@@ -5,8 +5,8 @@ from typing import Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from mtlopt import checks
-from mtlopt.arrays import Variables, row_norms
+from mtlopt.base import checks
+from mtlopt.base.arrays import Variables, row_norms
 from mtlopt.problems.base import Proof, Shapes, relative_size
 from mtlopt.problems.hierarchy import Hierarchy
 from mtlopt.problems.linear import LinearCertificate

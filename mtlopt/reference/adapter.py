@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from mtlopt import checks, memory
-from mtlopt.designs import SharedDesign
+from mtlopt.base import checks, memory
+from mtlopt.base.designs import SharedDesign
 from mtlopt.kernels import Gaussian, Kernel, Linear, Polynomial
 from mtlopt.problems.base import Problem, require_problem
 from mtlopt.reference.running import building, conic, solving

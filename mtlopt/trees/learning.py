@@ -6,7 +6,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from mtlopt import checks, fast
+from mtlopt import fast
+from mtlopt.base import checks
 from mtlopt.problems import TaskTree, TreeGuided
 from mtlopt.solution import Solution
 from mtlopt.tasks import Tasks

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from mtlopt import checks
-from mtlopt.arrays import Array, Mask
+from mtlopt.base import checks
+from mtlopt.base.arrays import Array, Mask
 from mtlopt.fast.papers.han2015 import gist_iterates, least_squares_start
 from mtlopt.problems import TaskTree
 from mtlopt.trees.tree import Tree

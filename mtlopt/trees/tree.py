@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from mtlopt import checks
-from mtlopt.arrays import Array, Indices
+from mtlopt.base import checks
+from mtlopt.base.arrays import Array, Indices
 from mtlopt.problems.hierarchy import Hierarchy
 
 
@@ -112,9 +112,24 @@ class Tree:
 
     def plot(self, ax: Any = None) -> Any:
         """Draw a dendrogram, and return its axes. Needs matplotlib."""
-        from mtlopt import plots
+        from scipy.cluster.hierarchy import dendrogram
 
-        return plots.task_tree(self, ax)
+        from mtlopt.base.figures import given_or_new, literal
+
+        ax, names = (
+            given_or_new(ax, (6.0, 1.2 + 0.16 * len(self.names))),
+            [literal(name) for name in self.names],
+        )
+        if len(names) > 1:
+            dendrogram(
+                self.linkage(), labels=names, orientation="left", link_color_func=lambda _: "C0", ax=ax
+            )
+            ax.tick_params(axis="y", labelsize=8)
+        else:
+            ax.set_yticks([0.5], names)
+        ax.set_xlabel("height")
+        ax.spines[["top", "left", "right"]].set_visible(False)
+        return ax
 
     def __str__(self) -> str:
         lines, pending = [], [(self._root, "", "")]

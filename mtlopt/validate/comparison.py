@@ -9,7 +9,7 @@ from scipy import sparse
 from scipy.spatial.distance import pdist
 from scipy.special import expit
 
-from mtlopt.arrays import Array, Variables
+from mtlopt.base.arrays import Array, Variables
 from mtlopt.reference.running.evaluation import Evaluation
 from mtlopt.reference.running.raw import ByTask, RawProblem
 

@@ -11,7 +11,7 @@ import numpy as np
 from flint import arb, arb_mat, ctx
 from scipy import sparse
 
-from mtlopt.arrays import Array, Variables
+from mtlopt.base.arrays import Array, Variables
 from mtlopt.reference.running.raw import ByTask, RawProblem
 
 NORMS = ("l21", "l1inf", "l1")

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from mtlopt import checks
+from mtlopt.base import checks
 from mtlopt.problems import Problem
 from mtlopt.reference.running.evaluation import FEASIBILITY_TOLERANCE, Evaluation, baseline, evaluate
 from mtlopt.reference.running.raw import RawProblem

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from mtlopt.arrays import Matrix, Variables
+from mtlopt.base.arrays import Matrix, Variables
 from mtlopt.reference.running.building import build_around
 from mtlopt.reference.running.evaluation import evaluate
 from mtlopt.reference.running.raw import ByTask, RawProblem

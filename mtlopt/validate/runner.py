@@ -7,7 +7,7 @@ from functools import cached_property, partial
 from typing import Any
 
 from mtlopt import fast
-from mtlopt.arrays import Variables
+from mtlopt.base.arrays import Variables
 from mtlopt.fast.solving import solve_carrying
 from mtlopt.problems import Problem
 from mtlopt.reference.running import solving

@@ -5,8 +5,9 @@ from functools import partial
 
 import numpy as np
 
-from mtlopt import Tasks, datasets, fast, kernels, paths, problems, sampling
+from mtlopt import Tasks, datasets, fast, kernels, paths, problems
 from mtlopt.datasets.synthetic import correlated_features
+from mtlopt.rows import sampling
 from mtlopt.validate.banks.data import huge_sparse_tasks
 from mtlopt.validate.instance import tasks_from
 from mtlopt.validate.timing import timed

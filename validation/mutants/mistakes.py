@@ -50,13 +50,13 @@ MISTAKES = {
             ("np.concatenate(ys), ndim=1)", "np.concatenate(ys[::-1]), ndim=1)"),
         ),
         *_in(
-            "designs.py",
+            "base/designs.py",
             _L21,
             ("row[order], ordered = row.copy(), task[order]", "row, ordered = order, task[order]"),
             ("table[self.row, self.task] = values", "table[self.row, self.task] = values[::-1]"),
         ),
         *_in(
-            "checks.py",
+            "base/checks.py",
             _L21,
             (
                 "sparse.csr_array(value, dtype=np.float64, copy=True)",
@@ -72,7 +72,7 @@ MISTAKES = {
     ],
     "kernels": [
         *_in(
-            "distances.py",
+            "base/distances.py",
             _SVM,
             ("exponents = 2.0 * gamma * self._negated_halves", "exponents = gamma * self._negated_halves"),
             ("exponents = -gamma * self._by_differences", "exponents = -0.9 * gamma * self._by_differences"),
@@ -159,7 +159,7 @@ MISTAKES = {
     ],
     "fast": [
         *_in(
-            "fast/run.py",
+            "fast/runs/run.py",
             _L21,
             ("objective=self.objective,", "objective=self.certificate.lower_bound,"),
             ("gap=self.gap,", "gap=0.1 * self.gap,"),
@@ -180,16 +180,16 @@ MISTAKES = {
             ("layers[0] = W", "layers[-1] = W"),
         ),
         *_in(
-            "fast/engines/hinge.py",
+            "fast/interior_point/hinge.py",
             _rows("l21/ and hinge"),
             ("working.without_idle_rows(term.W, certificate.correlation[rows])", "term.W + 1e-5"),
         ),
         *_in(
-            "fast/engines/local_model.py",
+            "fast/quadratics/local_model.py",
             _L21,
             ("return self.b - (self.curvature.means", "return self.b + (self.curvature.means"),
         ),
-        *_in("fast/weight_steps.py", _PROX, ("** (1.0 / (r + 1.0))", "** (1.0 / r)")),
+        *_in("fast/operators/weights.py", _PROX, ("** (1.0 / (r + 1.0))", "** (1.0 / r)")),
         *_in(
             "fast/papers/chen2009.py",
             "test_method_of_a_paper and correlated",

@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from mtlopt.arrays import Variables
-from mtlopt.fast.engines.grams import times_blocks
-from mtlopt.fast.engines.inverses import shifted_inverses
-from mtlopt.fast.engines.local_model import LocalModel, curvature_at
-from mtlopt.fast.linear import Point, offer_point, starting_point
-from mtlopt.fast.run import Run
+from mtlopt.base.arrays import Variables
+from mtlopt.fast.linalg.grams import times_blocks
+from mtlopt.fast.linalg.inverses import shifted_inverses
+from mtlopt.fast.quadratics.local_model import LocalModel, curvature_at
+from mtlopt.fast.quadratics.points import Point, offer_point, starting_point
+from mtlopt.fast.runs.run import Run
 from mtlopt.problems.norms import NormSquared
 
 

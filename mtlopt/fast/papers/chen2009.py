@@ -7,11 +7,11 @@ from collections.abc import Callable
 
 import numpy as np
 
-from mtlopt.arrays import Array, Variables
-from mtlopt.fast.linear import tidy_rows
+from mtlopt.base.arrays import Array, Variables
 from mtlopt.fast.papers.composite import NormComposite
 from mtlopt.fast.papers.proximal_gradient import proximal_gradient
-from mtlopt.fast.run import Run
+from mtlopt.fast.quadratics.points import tidy_rows
+from mtlopt.fast.runs.run import Run
 from mtlopt.problems.norms import NormPenalized, NormProblem
 
 # Multiples of 1 / L, each for a stretch of iterations.

@@ -4,12 +4,12 @@ import itertools
 
 import numpy as np
 
-from mtlopt.arrays import Array, Variables
-from mtlopt.fast.linear import offer_start
+from mtlopt.base.arrays import Array, Variables
+from mtlopt.fast.operators.regulariser import Regulariser
 from mtlopt.fast.papers.composite import Composite
 from mtlopt.fast.papers.proximal_gradient import exhaust, nesterov_momenta, proximal_gradient
-from mtlopt.fast.regulariser import Regulariser
-from mtlopt.fast.run import Run
+from mtlopt.fast.quadratics.points import offer_start
+from mtlopt.fast.runs.run import Run
 from mtlopt.problems.forms import Constrained, Penalized
 from mtlopt.problems.matrix_norms import L1, Trace
 from mtlopt.problems.sparse_low_rank import SparseLowRank

@@ -5,10 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mtlopt.arrays import Array, Variables
-from mtlopt.fast.linear import Point, starting_point
-from mtlopt.fast.regulariser import Regulariser
-from mtlopt.fast.run import Run
+from mtlopt.base.arrays import Array, Variables
+from mtlopt.fast.operators.regulariser import Regulariser
+from mtlopt.fast.quadratics.points import Point, starting_point
+from mtlopt.fast.runs.run import Run
 from mtlopt.problems.linear import LinearProblem
 from mtlopt.problems.norms import NormProblem
 

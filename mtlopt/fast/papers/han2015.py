@@ -5,10 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mtlopt.arrays import Array, Variables
-from mtlopt.fast.linear import Point, offer_start
-from mtlopt.fast.run import Run
-from mtlopt.fast.tat_prox import Admm
+from mtlopt.base.arrays import Array, Variables
+from mtlopt.fast.quadratics.points import Point, offer_start
+from mtlopt.fast.runs.run import Run
+from mtlopt.fast.splitting.layer_admm import Admm
 from mtlopt.problems import pairs
 from mtlopt.problems.tat import TaskTree
 

@@ -5,10 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mtlopt.arrays import Array, Variables
-from mtlopt.fast.run import Run
-from mtlopt.fast.shrinkage import shrink_rows
-from mtlopt.fast.tree_sequence import order_rows
+from mtlopt.base.arrays import Array, Variables
+from mtlopt.fast.operators.sequences import order_rows
+from mtlopt.fast.operators.shrinkage import shrink_rows
+from mtlopt.fast.runs.run import Run
 from mtlopt.problems import pairs
 from mtlopt.problems.tat_prox import TreeProx
 

@@ -7,12 +7,12 @@ import math
 
 import numpy as np
 
-from mtlopt.arrays import Array, Variables
-from mtlopt.fast.engines.machines import KernelMachines, task_designs
-from mtlopt.fast.kernel_models import solve_explicitly
-from mtlopt.fast.rho import rho_step
-from mtlopt.fast.run import Run
-from mtlopt.fast.weight_steps import inverse_weights, simplex_step
+from mtlopt.base.arrays import Array, Variables
+from mtlopt.fast.operators.rho_step import rho_step
+from mtlopt.fast.operators.weights import inverse_weights, simplex_step
+from mtlopt.fast.reductions.explicit_features import solve_explicitly
+from mtlopt.fast.runs.run import Run
+from mtlopt.fast.smo.svms import KernelSVMs, task_designs
 from mtlopt.problems.kernel_models import KernelProblem
 from mtlopt.problems.mk_mtfl import MKMTFL, BlockNorm
 from mtlopt.problems.mk_mtsfl import MKMTSFL
@@ -21,10 +21,10 @@ from mtlopt.problems.mk_mtsfl import MKMTSFL
 _REVIVED = 1e-3
 
 
-def _fit_machines(problem: KernelProblem, kernels: list[Array], a: Array) -> tuple[KernelMachines, Array]:
-    """Return the solved machines and their Φᵀa."""
-    machines = KernelMachines(problem.explicit.loss_term, kernels, a)
-    return machines, problem.features.design.correlate(machines.solve(problem.tasks.y))
+def _fit_svms(problem: KernelProblem, kernels: list[Array], a: Array) -> tuple[KernelSVMs, Array]:
+    """Return the solved SVMs and their Φᵀa."""
+    svms = KernelSVMs(problem.explicit.loss_term, kernels, a)
+    return svms, problem.features.design.correlate(svms.solve(problem.tasks.y))
 
 
 def _offer_duals(run: Run, a: Array, mean: Array) -> Array:
@@ -38,7 +38,7 @@ def _offer_duals(run: Run, a: Array, mean: Array) -> Array:
 def simplex_descent(
     problem: MKMTFL, run: Run, start: Variables | None, *, step: float = 2.0, alternations: float = 5
 ) -> None:
-    """§3: entropic steps on γ. Each gradient comes from `alternations` between the machines and Lemma 3.1 for λ."""
+    """§3: entropic steps on γ. Each gradient comes from `alternations` between the SVMs and Lemma 3.1 for λ."""
     norm, ranks = BlockNorm(problem.features.starts, problem.p), np.diff(problem.features.starts)
     p_bar = 1.0 / (1.0 - 2.0 / problem.p) if problem.p > 2 else math.inf
     designs = [Phi for _, Phi in problem.features.by_task()]
@@ -51,12 +51,10 @@ def simplex_descent(
         while inner.advance():
             for _ in range(1 if problem.p == 2 else math.ceil(alternations)):
                 scales = (np.exp(log_gamma)[:, None] / lam).repeat(ranks, axis=0)
-                machines, V = _fit_machines(
-                    problem, [Phi * scales[:, t] @ Phi.T for t, Phi in enumerate(designs)], a
-                )
-                a, squares = machines.a, norm.lengths(V) ** 2
+                svms, V = _fit_svms(problem, [Phi * scales[:, t] @ Phi.T for t, Phi in enumerate(designs)], a)
+                a, squares = svms.a, norm.lengths(V) ** 2
                 lam = inverse_weights(squares + (1e-16 * squares.max() or 1.0), p_bar)
-            inner.offer({"W": scales * V, "b": machines.b})
+            inner.offer({"W": scales * V, "b": svms.b})
             mean = _offer_duals(inner, a, mean)
             gradient = -0.5 * (squares / lam).sum(axis=1)
             length = step / math.sqrt(inner.n_iter) / (np.abs(gradient).max() or 1.0)
@@ -88,10 +86,10 @@ def spectral_descent(problem: MKMTSFL, run: Run, start: Variables | None, *, ste
                 np.hstack([Phi[:, block] @ Q for block, Q in zip(blocks, Qs, strict=True)]) @ Phi.T
                 for Phi in designs
             ]
-            machines, V = _fit_machines(problem, kernels, a)
-            a = machines.a
+            svms, V = _fit_svms(problem, kernels, a)
+            a = svms.a
             inner.offer(
-                {"W": np.vstack([Q @ V[block] for block, Q in zip(blocks, Qs, strict=True)]), "b": machines.b}
+                {"W": np.vstack([Q @ V[block] for block, Q in zip(blocks, Qs, strict=True)]), "b": svms.b}
             )
             mean = _offer_duals(inner, a, mean)
             length = (

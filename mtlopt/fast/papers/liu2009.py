@@ -4,15 +4,15 @@ import itertools
 
 import numpy as np
 
-from mtlopt.arrays import Array, Variables
-from mtlopt.fast.engines.quadratic import Curvature, Estimate, Quadratic
-from mtlopt.fast.engines.ridges import FeatureRidge
-from mtlopt.fast.linear import Point, offer_point, starting_point, tidy_rows
+from mtlopt.base.arrays import Array, Variables
+from mtlopt.fast.operators.regulariser import Regulariser
+from mtlopt.fast.operators.shrinkage import project_onto_cones
 from mtlopt.fast.papers.composite import Iterate, NormComposite
 from mtlopt.fast.papers.proximal_gradient import exhaust, nesterov_momenta, proximal_gradient
-from mtlopt.fast.regulariser import Regulariser
-from mtlopt.fast.run import Run
-from mtlopt.fast.shrinkage import project_onto_cones
+from mtlopt.fast.quadratics.points import Point, offer_point, starting_point, tidy_rows
+from mtlopt.fast.quadratics.quadratic import Curvature, Estimate, Quadratic
+from mtlopt.fast.quadratics.ridges import FeatureRidge
+from mtlopt.fast.runs.run import Run
 from mtlopt.problems.norms import NormConstrained, NormPenalized, NormSquared
 
 

@@ -10,8 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mtlopt.arrays import TINY, Array, Matrix
-from mtlopt.designs import Design
+from mtlopt.base.arrays import TINY, Array, Matrix
+from mtlopt.base.designs import Design
 from mtlopt.problems.proofs.rounding import UNDERFLOW, UNIT, gamma, split
 from mtlopt.tasks import Tasks
 

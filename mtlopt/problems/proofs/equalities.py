@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mtlopt.arrays import Array, Indices, Mask
+from mtlopt.base.arrays import Array, Indices, Mask
 from mtlopt.problems.losses import Loss, SquaredLoss
 from mtlopt.problems.proofs.enclosures import Columns, Enclosure
 from mtlopt.problems.proofs.free_columns import Correction, FreeColumns, Unprovable

@@ -4,8 +4,8 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
-from mtlopt.arrays import Array, Indices, Matrix
-from mtlopt.designs import dense
+from mtlopt.base.arrays import Array, Indices, Matrix
+from mtlopt.base.designs import dense
 
 _MOST_ENTRIES, _MOST_INTEGERS = 200_000_000, 10_000_000
 

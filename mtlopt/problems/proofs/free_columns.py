@@ -12,8 +12,8 @@ import numpy as np
 from scipy import linalg, sparse
 from scipy.linalg import lapack
 
-from mtlopt.arrays import TINY, Array, Indices, Mask, Matrix
-from mtlopt.designs import dense
+from mtlopt.base.arrays import TINY, Array, Indices, Mask, Matrix
+from mtlopt.base.designs import dense
 from mtlopt.problems.proofs.exact_rank import linked, rank_at_most
 from mtlopt.problems.proofs.rounding import gamma
 

@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mtlopt.arrays import Array, Indices
-from mtlopt.designs import StackedDesign
+from mtlopt.base.arrays import Array, Indices
+from mtlopt.base.designs import StackedDesign
 from mtlopt.problems.kernel_bank import KernelBank
 from mtlopt.problems.proofs.rounding import UNDERFLOW, gamma, product
 

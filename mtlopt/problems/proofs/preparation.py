@@ -6,12 +6,12 @@ from itertools import pairwise
 
 import numpy as np
 
-from mtlopt import sampling
-from mtlopt.arrays import Array, Indices, Mask, Matrix, Variables
-from mtlopt.checks import read_only
-from mtlopt.designs import Design, SharedDesign, StackedDesign, dense
+from mtlopt.base.arrays import Array, Indices, Mask, Matrix, Variables
+from mtlopt.base.checks import read_only
+from mtlopt.base.designs import Design, SharedDesign, StackedDesign, dense
 from mtlopt.problems.proofs.enclosures import Columns
 from mtlopt.problems.proofs.rounding import exact_sums
+from mtlopt.rows import sampling
 from mtlopt.tasks import Tasks, assemble
 
 # Values within this share of one of them are measured from it. Within a factor of 2, that subtraction is exact.

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from mtlopt.arrays import Array
+from mtlopt.base.arrays import Array
 
 UNIT = 2.0**-53
 # The squares of smaller numbers underflow, so a norm cannot see them.

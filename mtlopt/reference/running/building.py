@@ -12,7 +12,7 @@ import numpy as np
 from scipy import sparse
 from scipy.special import logsumexp
 
-from mtlopt.arrays import Variables
+from mtlopt.base.arrays import Variables
 from mtlopt.reference import tat
 from mtlopt.reference.running.catalogue import formulation
 from mtlopt.reference.running.expansions import Expansions

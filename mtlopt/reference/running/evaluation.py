@@ -8,7 +8,7 @@ import numpy as np
 from cvxpy.atoms.atom import Atom
 from cvxpy.atoms.pnorm import Pnorm
 
-from mtlopt.arrays import Array, Variables
+from mtlopt.base.arrays import Array, Variables
 from mtlopt.reference.running.building import Built, build_around
 from mtlopt.reference.running.raw import ByTask, RawProblem
 

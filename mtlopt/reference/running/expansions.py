@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mtlopt.arrays import Array, Indices
+from mtlopt.base.arrays import Array, Indices
 
 
 class Expansions(NamedTuple):

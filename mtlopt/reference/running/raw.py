@@ -7,7 +7,7 @@ from typing import Any, Literal, NamedTuple, Self
 import numpy as np
 from scipy import sparse
 
-from mtlopt.arrays import Array, Indices, Matrix
+from mtlopt.base.arrays import Array, Indices, Matrix
 
 
 class ByTask(NamedTuple):

@@ -8,8 +8,8 @@ from dataclasses import dataclass, replace
 import cvxpy as cp
 import numpy as np
 
-from mtlopt import memory
-from mtlopt.arrays import Variables
+from mtlopt.base import memory
+from mtlopt.base.arrays import Variables
 from mtlopt.reference.running import conic
 from mtlopt.reference.running.building import Built, build
 from mtlopt.reference.running.catalogue import formulation

@@ -8,7 +8,7 @@ import numpy as np
 from scipy import sparse
 
 from mtlopt import datasets
-from mtlopt.arrays import Array
+from mtlopt.base.arrays import Array
 from mtlopt.datasets.synthetic import correlated_features
 from mtlopt.reference.adapter import raw_tasks
 from mtlopt.reference.running.raw import RawProblem, RawTasks

@@ -6,9 +6,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from mtlopt import sampling
 from mtlopt.reference.adapter import raw_tasks
 from mtlopt.reference.running.raw import RawProblem, RawTasks
+from mtlopt.rows import sampling
 from mtlopt.validate.banks.data import Case, observe, user_cases
 from mtlopt.validate.instance import Instance, Settings, rounded
 

@@ -4,8 +4,8 @@ from functools import partial
 
 import numpy as np
 
-from mtlopt.arrays import Array
-from mtlopt.fast.tat_prox import free_admm
+from mtlopt.base.arrays import Array
+from mtlopt.fast.splitting.layer_admm import free_admm
 from mtlopt.reference.running.raw import RawProblem
 from mtlopt.reference.tat import differences
 from mtlopt.validate.instance import Instance, Settings

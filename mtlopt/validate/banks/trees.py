@@ -6,7 +6,7 @@ from functools import cache, partial
 import numpy as np
 
 from mtlopt import fast
-from mtlopt.arrays import Array
+from mtlopt.base.arrays import Array
 from mtlopt.reference.running.raw import RawProblem, RawTasks
 from mtlopt.reference.tat import differences
 from mtlopt.solution import Solution

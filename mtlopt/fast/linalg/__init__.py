@@ -1,0 +1,1 @@
+"""Dense linear algebra at the shapes that the solvers meet."""

@@ -1,0 +1,60 @@
+"""A Cholesky factor RᵀR that loses one variable at a time, inside compiled code. R is upper triangular.
+
+The inner loops count in unsigned numbers. numba then needs no test for a negative index, and they vectorise.
+"""
+
+import math
+
+from numpy import uintp
+
+from mtlopt.base.arrays import Array
+from mtlopt.fast.runs.jit import kernel
+
+
+@kernel
+def factorise(R: Array) -> bool:
+    """Overwrite the upper triangle of a matrix with its factor; return whether it is positive definite."""
+    for p in range(len(R)):
+        for earlier in range(p):
+            factor = R[earlier, p]
+            for j in range(uintp(p), uintp(len(R))):
+                R[p, j] -= factor * R[earlier, j]
+        if not R[p, p] > 0.0:
+            return False
+        reciprocal = 1.0 / math.sqrt(R[p, p])
+        for j in range(uintp(p), uintp(len(R))):
+            R[p, j] *= reciprocal
+    return True
+
+
+@kernel
+def substitute(R: Array, size: int, x: Array) -> None:
+    """Overwrite x with (RᵀR)⁻¹ x, for the first `size` variables."""
+    for p in range(size):
+        value = x[p] = x[p] / R[p, p]
+        for j in range(uintp(p + 1), uintp(size)):
+            x[j] -= value * R[p, j]
+    for p in range(size - 1, -1, -1):
+        value = x[p]
+        for j in range(uintp(p + 1), uintp(size)):
+            value -= R[p, j] * x[j]
+        x[p] = value / R[p, p]
+
+
+@kernel
+def rotate(A: Array, first: int, second: int, low: int, high: int, cosine: float, sine: float) -> None:
+    """Turn two rows of A, in the columns from `low` to `high`."""
+    for j in range(uintp(low), uintp(high)):
+        one, other = A[first, j], A[second, j]
+        A[first, j], A[second, j] = cosine * one - sine * other, sine * one + cosine * other
+
+
+@kernel
+def drop_variable(R: Array, size: int, dropped: int) -> None:
+    """Close the gap that a column leaves, and rotate the rows back to a triangle."""
+    for i in range(size):
+        for j in range(uintp(max(dropped, i - 1)), uintp(size - 1)):
+            R[i, j] = R[i, j + uintp(1)]
+    for p in range(dropped, size - 1):
+        length = math.sqrt(R[p, p] ** 2 + R[p + 1, p] ** 2)
+        rotate(R, p, p + 1, p, size - 1, R[p, p] / length, -R[p + 1, p] / length)

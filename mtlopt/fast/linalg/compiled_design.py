@@ -1,0 +1,95 @@
+"""Designs with faster products than plain NumPy has: compiled where they are thin, on threads where large."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from mtlopt.base.arrays import Array, Indices
+from mtlopt.base.designs import Design, SharedDesign, StackedDesign
+from mtlopt.base.threads import in_spans
+from mtlopt.fast.linalg.products import product, transposed_product
+from mtlopt.fast.runs.jit import kernel
+
+_FEWEST_SHARED_ENTRIES = 4e6
+
+
+@dataclass(frozen=True, eq=False)
+class _CompiledDesign(StackedDesign):
+    def predict(self, W: Array) -> Array:
+        columns = W.T.copy()
+        return self._joined(lambda own, rows, starts: predict_rows(self.matrix[rows], starts, columns[own]))[
+            self.row
+        ]
+
+    def correlate(self, values: Array) -> Array:
+        ordered = self.by_task(values)
+        return self._joined(
+            lambda _, rows, starts: correlate_rows(self.matrix[rows], starts, ordered[rows])
+        ).T.copy()
+
+    def _joined(self, work: Callable[[slice, slice, Indices], Array]) -> Array:
+        """Call `work` on spans of tasks, with their rows and each task's start among those."""
+        if self.matrix.size < _FEWEST_SHARED_ENTRIES:
+            return work(slice(None), slice(None), self.starts)
+
+        def on_span(own: slice) -> Array:
+            starts = self.starts[own.start : own.stop + 1]
+            return work(own, slice(starts[0], starts[-1]), starts - starts[0])
+
+        # Reading an entry from memory takes as long as several multiplications.
+        return np.concatenate(in_spans(on_span, self.n_tasks, 10 * self.matrix.size))
+
+
+@dataclass(frozen=True, eq=False)
+class _CompiledShared(SharedDesign):
+    def predict(self, W: Array) -> Array:
+        if 16 * np.count_nonzero(W) < W.size and 16 * np.count_nonzero(W.any(axis=1)) < len(W):
+            return super().predict(W)
+        table = product(self.matrix, W)
+        return table.ravel() if self.is_complete else table[self.row, self.task]
+
+    def correlate(self, values: Array) -> Array:
+        return transposed_product(self.matrix, self.as_table(values))
+
+
+def compiled(design: Design) -> Design:
+    parts = design.matrix, design.row, design.task, design.n_tasks
+    if type(design) is StackedDesign and not design.is_sparse:
+        return _CompiledDesign(*parts, design.starts)
+    return _CompiledShared(*parts) if type(design) is SharedDesign and not design.is_sparse else design
+
+
+@kernel
+def transposed(A: Array) -> Array:
+    flipped = np.empty(A.shape[::-1])
+    for i in range(A.shape[0]):
+        for j in range(A.shape[1]):
+            flipped[j, i] = A[i, j]
+    return flipped
+
+
+@kernel
+def predict_rows(X: Array, starts: Indices, columns: Array) -> Array:
+    by_row = np.empty(len(X))
+    for t in range(len(columns)):
+        w = columns[t]
+        for i in range(starts[t], starts[t + 1]):
+            total, x = 0.0, X[i]
+            for j in range(len(w)):
+                total += x[j] * w[j]
+            by_row[i] = total
+    return by_row
+
+
+@kernel
+def correlate_rows(X: Array, starts: Indices, values: Array) -> Array:
+    columns = np.zeros((len(starts) - 1, X.shape[1]))
+    for t in range(len(columns)):
+        total = columns[t]
+        for i in range(starts[t], starts[t + 1]):
+            value, x = values[i], X[i]
+            if value != 0.0:
+                for j in range(len(total)):
+                    total[j] += value * x[j]
+    return columns

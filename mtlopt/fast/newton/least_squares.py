@@ -1,0 +1,217 @@
+"""Minimises a quadratic model with a row norm in any form, by the cheapest engine that makes progress."""
+
+import math
+from collections.abc import Callable, Iterator
+from functools import partial
+
+import numpy as np
+
+from mtlopt.base.arrays import Array
+from mtlopt.fast.coordinate_descent.descent import descend, make_sweeper
+from mtlopt.fast.interior_point.mehrotra import DataTerm, InteriorPoint
+from mtlopt.fast.linalg.grams import Grams
+from mtlopt.fast.newton.row_scales import newton_on_scales
+from mtlopt.fast.operators.regulariser import Regulariser
+from mtlopt.fast.operators.shrinkage import size_rule
+from mtlopt.fast.quadratics.quadratic import Accuracy, Answer, Curvature, Estimate, Quadratic
+from mtlopt.fast.quadratics.ridges import FeatureRidge, ObservationRidge, Ridge, WideProblem
+from mtlopt.fast.runs.run import Run
+from mtlopt.fast.splitting.row_split import Metric, RowSplitter, fitting_metric
+from mtlopt.problems.forms import Penalized
+
+DESCENT, SPLITTING, NEWTON, INTERIOR = range(4)
+_MAX_STRENGTHS = 40
+
+
+class LeastSquaresSolver:
+    """Remembers from one model to the next which engines have proved too slow."""
+
+    def __init__(self, run: Run) -> None:
+        self.run = run
+        self.metric: Metric | None = run.carried.get("metric") if run.carried else None
+        self.engine = SPLITTING if self.metric else DESCENT
+
+    def minimise(self, model: Quadratic, regulariser: Regulariser, accuracy: Accuracy) -> Answer:
+        if self.engine < INTERIOR or not model.curvature.grams_fit:
+            if isinstance(regulariser.form, Penalized):
+                answer, solved = self._penalized(model, regulariser, model.origin, accuracy)
+            else:
+                answer, solved = self._search_strength(model, regulariser, accuracy)
+            if solved or self.run.is_spent or not model.curvature.grams_fit:
+                return answer
+            self.engine = INTERIOR
+        return self._interior(model, regulariser, accuracy)
+
+    def _penalized(
+        self, model: Quadratic, penalty: Regulariser, start: Estimate, accuracy: Accuracy
+    ) -> tuple[Answer, bool]:
+        curvature, run = model.curvature, self.run
+        is_wide, may_split = _suits_wide_newton(curvature, penalty), _suits_splitting(curvature, penalty)
+        has_successor = curvature.grams_fit or is_wide
+        if self.engine == DESCENT or not has_successor or (self.engine == SPLITTING and not may_split):
+            patience = (
+                _splitting_cost(model) if may_split else _patience(model, penalty) if has_successor else 5000
+            )
+            answer, solved = descend(model, penalty, start, accuracy, run, patience)
+            if solved or run.is_spent or penalty.name != "l21" or not has_successor:
+                return answer, solved
+            start, self.engine = answer.primal, SPLITTING if may_split else NEWTON
+        if self.engine == SPLITTING:
+            answer, solved = self._split(model, penalty, start, accuracy)
+            if solved or run.is_spent:
+                return answer, solved
+            start, self.engine = answer.primal, NEWTON
+        ridge_at: Callable[[Array], Ridge] = (
+            partial(ObservationRidge, WideProblem(model)) if is_wide else partial(FeatureRidge, model)
+        )
+        estimate, solved = newton_on_scales(model, penalty, start, accuracy, run, ridge_at)
+        return Answer.of(estimate), solved
+
+    def _split(
+        self, model: Quadratic, penalty: Regulariser, start: Estimate, accuracy: Accuracy
+    ) -> tuple[Answer, bool]:
+        thresholds = penalty.form.dual_limit * penalty.norm.weights
+        try:
+            self.metric = fitting_metric(model.curvature.grams, thresholds, start.W, self.metric)
+        except np.linalg.LinAlgError:
+            return Answer.of(start), False
+        splitter = RowSplitter(model, penalty, start, self.metric)
+        answer, solved = descend(
+            model, penalty, start, accuracy, self.run, _patience(model, penalty), splitter.advance
+        )
+        if self.run.carried is not None:
+            self.run.carried["metric"] = self.metric if solved else None
+        # Splitting does not descend, so a failed attempt may leave a worse point.
+        costs = [model.loss(point) + penalty.cost(point.W) for point in (answer.primal, start)]
+        return (answer, solved) if solved or costs[0] <= costs[1] else (Answer.of(start), False)
+
+    def _search_strength(
+        self, model: Quadratic, regulariser: Regulariser, accuracy: Accuracy
+    ) -> tuple[Answer, bool]:
+        """Find the penalty whose solution also solves the constrained or squared form, by secant steps."""
+        radius, slope = size_rule(regulariser.form)
+        estimate = model.origin
+        answer = Answer(estimate, estimate)
+        high = regulariser.norm.dual(model.linear)
+        if high == 0:
+            zero = model.scaled(estimate, 0.0)
+            return Answer(zero, zero), True
+        low, last_strength, last_excess = 0.0, high, -radius - slope * high
+        strength = regulariser.norm.dual(estimate.correlation)
+        if not 0 < strength < high:
+            strength = 0.3 * high
+        inner = Accuracy(0.5 * accuracy.absolute, 0.25 * accuracy.relative)
+        for _ in range(_MAX_STRENGTHS):
+            (estimate, dual), solved = self._penalized(
+                model, regulariser.penalized(strength), estimate, inner
+            )
+            answer = Answer(_best_multiple(model, regulariser, estimate), dual)
+            if model.shortfall(regulariser, accuracy, *answer) <= 1:
+                return answer, True
+            if not solved:
+                break
+            excess = regulariser.norm(estimate.W) - radius - slope * strength
+            low, high = (strength, high) if excess > 0 else (low, strength)
+            secant = math.nan
+            if excess != last_excess:
+                secant = strength - excess * (strength - last_strength) / (excess - last_excess)
+            else:
+                inner = Accuracy(0.1 * inner.absolute, 0.1 * inner.relative)
+            last_strength, last_excess = strength, excess
+            floor = max(low, 0.03 * high)
+            strength = secant if floor < secant < high else max(math.sqrt(low * high), 0.1 * high)
+        return answer, False
+
+    def _interior(self, model: Quadratic, regulariser: Regulariser, accuracy: Accuracy) -> Answer:
+        term = _QuadraticTerm(model)
+        method = InteriorPoint(term, regulariser)
+        best, least = Answer(model.origin, model.origin), math.inf
+        while least > 1 and not self.run.is_spent:
+            self.run.n_iter += 1
+            moved = method.step()
+            dual = Estimate(term.W, term.correlation)
+            allowed = max(
+                accuracy.absolute, accuracy.relative * (model.loss(dual) + regulariser.cost(term.W))
+            )
+            remaining = method.complementarity() / allowed
+            if moved and remaining > 10 and not self.run.is_spent:
+                continue
+            for primal in _sparse_neighbours(model, regulariser, dual, method.multiplier):
+                shortfall = model.shortfall(regulariser, accuracy, primal, dual)
+                if least > 1 and shortfall < least:
+                    best, least = Answer(primal, dual), shortfall
+            if not moved or remaining < 1e-8:
+                break
+        return best
+
+
+def _suits_wide_newton(curvature: Curvature, penalty: Regulariser) -> bool:
+    """Whether one n × n system is cheaper than the Gram matrix."""
+    n, k = curvature.design.matrix.shape
+    return penalty.name == "l21" and curvature.is_one_dense_block and k > max(2 * n, 200)
+
+
+def _suits_splitting(curvature: Curvature, penalty: Regulariser) -> bool:
+    """Whether there is one Gram matrix, and it is too large for Newton's exact steps to be as cheap."""
+    is_large = curvature.n_blocks == 1 and curvature.design.matrix.shape[1] >= 48 and curvature.prefers_grams
+    return penalty.name == "l21" and is_large and not _suits_wide_newton(curvature, penalty)
+
+
+def _splitting_cost(model: Quadratic) -> float:
+    """Return about how many sweeps cost as much as an inverse and the iterations on it."""
+    k, T = model.origin.W.shape
+    return 20 + k / (2 * T)
+
+
+def _patience(model: Quadratic, penalty: Regulariser) -> float:
+    """Return about how many sweeps cost as much as a solve by the next engine."""
+    curvature, (k, T) = model.curvature, model.origin.W.shape
+    n = curvature.design.matrix.shape[0]
+    sweep = 30 * T * k + (T * k * k + 20_000 if curvature.prefers_grams else 2 * curvature.column_sweep_cost)
+    if _suits_wide_newton(curvature, penalty):
+        return 3 * (2 * n * n * k + 10 * sweep) / sweep
+    if penalty.name == "l21":
+        return 4 * (curvature.n_blocks * k**3 / 3 + 3 * sweep + 500_000) / sweep
+    return 20 * (T * k**3 / 2 + 20 * sweep + 2_000_000) / sweep
+
+
+def _best_multiple(model: Quadratic, regulariser: Regulariser, estimate: Estimate) -> Estimate:
+    """Minimise along the ray through W, which makes an error in the strength count only in second order."""
+    radius, slope = size_rule(regulariser.form)
+    size = regulariser.norm(estimate.W)
+    if size == 0:
+        return estimate
+    gain = float(np.vdot(model.linear, estimate.W))
+    curvature = gain - float(np.vdot(estimate.correlation, estimate.W)) + (size**2 / slope if slope else 0.0)
+    factor = max(gain, 0.0) / curvature if curvature > 0 else 1.0
+    return model.scaled(estimate, factor if slope else min(factor, radius / size))
+
+
+def _sparse_neighbours(
+    model: Quadratic, regulariser: Regulariser, interior: Estimate, strength: float
+) -> Iterator[Estimate]:
+    """Yield feasible points near an interior point, after one sweep has set their exact zeros and ties."""
+    is_penalized = isinstance(regulariser.form, Penalized)
+    # Where a ball does not bind, no row is idle, however small its correlation.
+    for W in (regulariser.without_idle_rows(*interior), interior.W):
+        swept = make_sweeper(model, regulariser.penalized(max(strength, 1e-300)), model.at(W)).sweep(1)
+        yield swept if is_penalized else _best_multiple(model, regulariser, swept)
+
+
+class _QuadraticTerm(DataTerm):
+    def __init__(self, model: Quadratic) -> None:
+        self.model, self.cones = model, []
+        self.W, self.correlation = np.zeros(model.linear.shape), model.linear
+
+    def starting_product(self, degree: int) -> float:
+        return max(self.model.loss(Estimate(self.W, self.correlation)), self.model.origin_loss) / degree
+
+    def hessian(self) -> Grams:
+        return self.model.curvature.grams
+
+    def right_side(self) -> Array:
+        return self.correlation
+
+    def move(self, length: float) -> None:
+        super().move(length)
+        self.correlation = self.model.at(self.W).correlation

@@ -1,0 +1,162 @@
+"""The tuned solver for smooth losses with a row norm: proximal Newton steps on a working set of rows.
+
+For the squared loss the model is exact, so a round ends the solve unless rows outside the set want in.
+"""
+
+import numpy as np
+
+from mtlopt.base.arrays import Array
+from mtlopt.base.designs import SharedDesign
+from mtlopt.fast.linalg.grams import Grams
+from mtlopt.fast.newton.least_squares import INTERIOR, LeastSquaresSolver
+from mtlopt.fast.operators.regulariser import Regulariser
+from mtlopt.fast.quadratics.local_model import LocalModel, curvature_at
+from mtlopt.fast.quadratics.points import Point, offer_point
+from mtlopt.fast.quadratics.quadratic import Accuracy, Curvature, nonzero_rows
+from mtlopt.fast.quadratics.working_sets import choose_rows
+from mtlopt.fast.runs.run import Run
+from mtlopt.problems.forms import Penalized
+from mtlopt.problems.norms import NormProblem
+
+# Rounds without progress before the solver gives up.
+_PATIENCE = 6
+_SCOUTING_ROUNDS = 5
+
+
+def solve_smooth(problem: NormProblem, run: Run, point: Point) -> None:
+    regulariser, solver = Regulariser.of(problem), LeastSquaresSolver(run)
+    tasks, is_exact = problem.tasks, problem.loss == "squared"
+    if point.loss != problem.baseline and point.loss + regulariser.cost(point.W) > problem.baseline:
+        point = Point.at(problem, run.variables["W"], run.variables["b"])
+    if (
+        is_exact
+        and isinstance(problem.form, Penalized)
+        and not run.certificate.dual
+        and _looks_are_costly(problem)
+    ):
+        point = _scout(problem, run, point, solver)
+    rows, curvature = np.arange(0), None
+    idle_rounds, best_excess, best_objective = 0, np.inf, np.inf
+    while True:
+        a = problem.loss_term.dual_at(point.fitted)
+        certificate = run.offer_dual({"a": a})
+        progressed = run.excess < 0.9 * best_excess or best_objective - run.objective > 1e-3 * run.excess
+        best_excess, best_objective = run.excess, run.objective
+        idle_rounds = 0 if progressed else idle_rounds + 1
+        if run.is_over or idle_rounds >= _PATIENCE:
+            return
+        if idle_rounds >= _PATIENCE // 2:
+            solver.engine = INTERIOR
+
+        active, dual_norms = nonzero_rows(point.W), regulariser.row_dual_norms(certificate.correlation)
+        affordable = _affordable_rows(problem, curvature, int(active.sum()))
+        wanted, is_complete = choose_rows(
+            active, dual_norms, _strength(regulariser, active, dual_norms), affordable
+        )
+        if curvature is None or not is_exact or not np.isin(wanted, rows).all():
+            grams = _carried_grams(problem, run, point) if is_exact else None
+            # A path that keeps its rows can keep its inverse.
+            rows = (
+                np.arange(len(dual_norms))
+                if grams and is_complete and 2 * len(wanted) > len(dual_norms)
+                else wanted
+            )
+            curvature = curvature_at(problem, tasks.design.columns(rows), point.fitted)
+            if grams:
+                curvature.adopt(grams.on_columns(rows))
+        model = LocalModel(problem, point, curvature, point.W[rows], certificate.correlation[rows])
+
+        share = 0.03 if not is_complete else 0.0 if is_exact else min(0.03, run.gap**0.5)
+        relative = 0.7 * run.tol * 0.1**idle_rounds
+        accuracy = Accuracy(
+            max(share * min(run.excess, run.objective), relative * problem.scale(0.0)), relative
+        )
+        run.n_iter += 1
+        working = regulariser.on_rows(rows)
+        primal, dual = solver.minimise(model.quadratic, working, accuracy)
+
+        target = Point.on_rows(problem, curvature.design, rows, primal.W, model.intercepts(primal.W))
+        objective = run.offer({"W": target.W, "b": target.b}, target.loss + working.cost(primal.W))
+        if not run.gap <= run.tol and (dual is not primal or (not is_exact and run.gap < 0.03)):
+            run.offer_dual({"a": model.dual(dual.W)})
+        if run.gap <= run.tol:
+            return
+        point = target if objective == run.objective else _line_search(problem, run, point, target)
+
+
+def _carried_grams(problem: NormProblem, run: Run, point: Point) -> Grams | None:
+    """Along a path, form the Gram matrices of all features once, if they are small."""
+    if run.carried is None:
+        return None
+    if "grams" not in run.carried:
+        whole, d = curvature_at(problem, problem.tasks.design, point.fitted), problem.tasks.n_features
+        run.carried["grams"] = whole.grams if d <= 600 and whole.n_blocks * d * d <= 2**22 else None
+    return run.carried["grams"]
+
+
+def _looks_are_costly(problem: NormProblem) -> bool:
+    design = problem.tasks.design
+    is_wide = problem.tasks.n_features >= max(2000, design.matrix.shape[0]) and design.n_tasks >= 8
+    return is_wide and isinstance(design, SharedDesign) and not design.is_sparse
+
+
+def _scout(problem: NormProblem, run: Run, point: Point, solver: LeastSquaresSolver) -> Point:
+    """Grow the working set by looks at all features in single precision. They prove nothing, and cost half."""
+    regulariser, design, lam = Regulariser.of(problem), problem.tasks.design, problem.form.dual_limit
+    assert isinstance(design, SharedDesign)
+    active, curvature = np.zeros(len(point.W), dtype=bool), None
+    with np.errstate(all="ignore"):
+        rough = design.matrix.astype(np.float32)
+    for _ in range(_SCOUTING_ROUNDS):
+        with np.errstate(all="ignore"):
+            residuals = design.as_table(problem.loss_term.dual_at(point.fitted)).astype(np.float32)
+            dual_norms = regulariser.row_dual_norms((residuals.T @ rough).T)
+        if not (1.001 * lam < dual_norms.max() < np.inf and run.advance()):
+            break
+        rows, is_complete = choose_rows(
+            active, dual_norms, lam, _affordable_rows(problem, curvature, int(active.sum()))
+        )
+        curvature, working = (
+            curvature_at(problem, design.columns(rows), point.fitted),
+            regulariser.on_rows(rows),
+        )
+        model = LocalModel(problem, point, curvature, point.W[rows])
+        relative = 0.7 * run.tol if is_complete else 0.03 * (1.0 - lam / dual_norms.max())
+        W = solver.minimise(
+            model.quadratic, working, Accuracy(0.7 * run.tol * problem.scale(0.0), relative)
+        ).primal.W
+        point = Point.on_rows(problem, curvature.design, rows, W, model.intercepts(W))
+        run.offer({"W": point.W, "b": point.b}, point.loss + working.cost(W))
+        active[rows] = nonzero_rows(W)
+        if is_complete:
+            break
+    return point
+
+
+def _affordable_rows(problem: NormProblem, last: Curvature | None, n_active: int) -> int:
+    """Let the working set grow faster once a look at all features costs more than several sweeps."""
+    if last is None or not (last.is_one_dense_block or last.design.is_sparse):
+        return 0
+    return min(6 * n_active, problem.tasks.n_features // 2)
+
+
+def _strength(regulariser: Regulariser, active: np.ndarray, dual_norms: Array) -> float:
+    """Return the dual norm at which a row enters: lam, or its current estimate in the other forms."""
+    if isinstance(regulariser.form, Penalized):
+        return regulariser.form.lam
+    return float(dual_norms[active].min()) if active.any() else 0.0
+
+
+def _line_search(problem: NormProblem, run: Run, point: Point, target: Point) -> Point:
+    """Halve the step toward `target` until the objective does not rise."""
+    cost = Regulariser.of(problem).cost
+    allowed = (point.loss + cost(point.W)) * (1.0 + 1e-14)
+    trial = target
+    for _ in range(40):
+        if trial.loss + cost(trial.W) <= allowed:
+            if trial is not target:
+                offer_point(problem, run, trial)
+            return trial
+        W, b, fitted = (0.5 * (near + far) for near, far in zip(point[:3], trial[:3], strict=True))
+        trial = Point(W, b, fitted, problem.loss_term.value(fitted))
+    return point

@@ -1,0 +1,1 @@
+"""Proximal operators, projections and other steps with a closed form."""

@@ -1,0 +1,68 @@
+"""A norm together with the form that charges for it, as the solvers see them."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from mtlopt.base.arrays import Array, Indices
+from mtlopt.fast.operators import shrinkage
+from mtlopt.problems.forms import Form, Penalized
+from mtlopt.problems.matrix_norms import MatrixNorm, RowNorm
+from mtlopt.problems.norms import NormProblem
+
+
+@dataclass(frozen=True)
+class Regulariser:
+    name: str
+    norm: MatrixNorm
+    form: Form
+
+    @classmethod
+    def of(cls, problem: NormProblem) -> "Regulariser":
+        return cls(problem.norm, problem.norm_of, problem.form)
+
+    def on_rows(self, rows: Indices) -> "Regulariser":
+        return replace(self, norm=type(self.norm)(self.norm.weights[rows]))
+
+    def penalized(self, lam: float) -> "Regulariser":
+        return replace(self, form=Penalized(lam))
+
+    def cost(self, W: Array) -> float:
+        return self.form.cost(self.norm(W))
+
+    def prox(self, V: Array, step: float) -> Array:
+        return shrinkage.prox(V, self.name, self.norm.weights, self.form, step)
+
+    def feasible(self, W: Array) -> Array:
+        """Scale W into the ball, if there is one."""
+        if self.form.limit == np.inf:
+            return W
+        size = self.norm(W)
+        return W if size <= self.form.limit else W * (self.form.limit / size)
+
+    def row_sizes(self, W: Array) -> Array:
+        """Return each row's share of the norm."""
+        assert isinstance(self.norm, RowNorm)
+        return self.norm.rows(W) * self.norm.weights
+
+    def row_dual_norms(self, correlation: Array) -> Array:
+        """Return the strength below which each row would leave zero."""
+        assert isinstance(self.norm, RowNorm)
+        return self.norm.dual_rows(correlation) / self.norm.weights
+
+    def without_idle_rows(self, W: Array, correlation: Array) -> Array:
+        """Zero the rows that only approach zero, as they do in interior-point and subgradient methods.
+
+        At the optimum each row is zero or its dual norm equals the strength. Of its relative size and its relative
+        slack, the smaller is taken to be the one that vanishes. Under ℓ1 each entry counts as a row.
+        """
+        if self.name == "trace":
+            return W
+        sizes, dual_norms = self.row_sizes(W)[:, None], self.row_dual_norms(correlation)[:, None]
+        if self.name == "l1":
+            sizes, dual_norms = (
+                np.abs(W) * self.norm.weights[:, None],
+                np.abs(correlation) / self.norm.weights[:, None],
+            )
+        strength = self.form.lam if isinstance(self.form, Penalized) else dual_norms.max()
+        return W * (sizes * strength >= sizes.sum() * (strength - dual_norms))

@@ -1,0 +1,100 @@
+"""The exact minimiser over one row w of Σ_t (½ h_t w_t² − u_t w_t) + threshold · ‖w‖, for any h ≥ 0."""
+
+import math
+
+from mtlopt.base.arrays import Array
+from mtlopt.fast.runs.jit import kernel
+
+# Compiled code takes the norm as a number, because a function argument would defeat numba's cache.
+L21, L1INF, L1 = range(3)
+NORM_CODES = {"l21": L21, "l1inf": L1INF, "l1": L1}
+
+
+@kernel
+def _update_l21(u: Array, h: Array, threshold: float, w: Array) -> None:
+    """w = θu / (1 + θh), where θ makes ‖u / (1 + θh)‖ equal to the threshold."""
+    square = 0.0
+    least = largest = h[0]
+    for t in range(len(u)):
+        square += u[t] * u[t]
+        least, largest = min(least, h[t]), max(largest, h[t])
+    theta = (math.sqrt(square) / threshold - 1.0) / largest
+    if not (theta > 0.0 and largest > 0.0):
+        theta = 0.0
+    elif least < largest:
+        # The reciprocal of that norm is concave in θ, so Newton's method climbs to the root from below.
+        for _ in range(60):
+            square = rate = 0.0
+            for t in range(len(u)):
+                damping = 1.0 / (1.0 + theta * h[t])
+                term = (u[t] * damping) ** 2
+                square += term
+                rate += term * h[t] * damping
+            step = (math.sqrt(square) / threshold - 1.0) * square / rate
+            if not 0.0 < step < math.inf:
+                break
+            theta += step
+            if step <= 1e-8 * theta:
+                break
+    for t in range(len(u)):
+        w[t] = theta * u[t] / (1.0 + theta * h[t])
+
+
+@kernel
+def _update_l1inf(u: Array, h: Array, threshold: float, w: Array) -> None:
+    """w = u / h clipped to ±θ, where θ makes Σ (|u| − θh)₊ equal to the threshold."""
+    theta = 0.0
+    while True:
+        total = curvature = 0.0
+        for t in range(len(u)):
+            clipped = abs(u[t]) > theta * h[t]
+            total += abs(u[t]) if clipped else 0.0
+            curvature += h[t] if clipped else 0.0
+        following = (total - threshold) / curvature
+        if not theta < following < math.inf:
+            break
+        theta = following
+    for t in range(len(u)):
+        w[t] = min(max(u[t] / h[t], -theta), theta) if h[t] > 0.0 else 0.0
+
+
+@kernel
+def update_row(norm: int, u: Array, h: Array, threshold: float, w: Array) -> None:
+    """Write the minimiser into `w`."""
+    if norm == L21:
+        _update_l21(u, h, threshold, w)
+    elif norm == L1INF:
+        _update_l1inf(u, h, threshold, w)
+    else:
+        for t in range(len(u)):
+            w[t] = (u[t] - min(max(u[t], -threshold), threshold)) / h[t] if h[t] > 0.0 else 0.0
+
+
+@kernel
+def update_even_row(norm: int, u: Array, curvature: float, threshold: float, h: Array, w: Array) -> None:
+    """The same where all tasks have one curvature, which for ℓ2,1 has a closed form. `h` is scratch space."""
+    if norm != L21:
+        for t in range(len(u)):
+            h[t] = curvature
+        update_row(norm, u, h, threshold, w)
+        return
+    square = 0.0
+    for t in range(len(u)):
+        square += u[t] * u[t]
+    length = math.sqrt(square)
+    factor = (1.0 - threshold / length) / curvature if length > threshold and curvature > 0.0 else 0.0
+    for t in range(len(u)):
+        w[t] = factor * u[t]
+
+
+@kernel
+def grow_norm(norm: int, partial: float, entry: float) -> float:
+    """Add one entry to a row's norm in the making, which `finish_norm` completes."""
+    if norm == L1INF:
+        return max(partial, abs(entry))
+    return partial + (entry * entry if norm == L21 else abs(entry))
+
+
+@kernel
+def finish_norm(norm: int, partial: float) -> float:
+    return math.sqrt(partial) if norm == L21 else partial

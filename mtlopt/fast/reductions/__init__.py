@@ -1,0 +1,1 @@
+"""Restatements of a problem in fewer or simpler variables."""

@@ -1,0 +1,190 @@
+"""Douglas–Rachford splitting of a loss from a penalty, with Anderson extrapolation and adaptive steps.
+
+The loss gets an exact proximal step, so correlated or badly scaled features cost few extra iterations.
+"""
+
+import math
+from abc import ABC, abstractmethod
+from contextlib import suppress
+from typing import NamedTuple
+
+import numpy as np
+
+from mtlopt.base.arrays import Array
+from mtlopt.fast.linalg.anderson import Anderson
+from mtlopt.fast.runs.jit import kernel
+from mtlopt.fast.runs.run import Run
+
+_RELAXATION = 1.6
+# An extrapolation that raises the residual by more than this factor is undone.
+TOLERATED_RISE = 1.001
+# While the residual falls by this factor an iteration, new steps are not worth their factorisation.
+_BRISK = 0.65
+# The extrapolation remembers as many steps as fit into this many numbers, within these limits.
+_MEMORY_BUDGET, _LEAST_MEMORY, MOST_MEMORY = 100_000, 5, 20
+
+
+class State(NamedTuple):
+    """A point, and a subgradient of the penalty there. Each row is a block with a step size of its own."""
+
+    point: Array
+    subgradient: Array
+
+
+class Split(ABC):
+    """Minimise loss(x) + penalty(x)."""
+
+    # Between two checks the residual falls to this share at most, and about so many iterations pass at most.
+    stride, interval = 1e-5, 36
+
+    @abstractmethod
+    def use_steps(self, steps: Array) -> None: ...
+
+    @abstractmethod
+    def loss_prox(self, z: Array) -> Array: ...
+
+    @abstractmethod
+    def penalty_prox(self, v: Array) -> Array: ...
+
+    @abstractmethod
+    def check(self, state: State) -> bool:
+        """Offer the run the last iteration's points. Return whether the loss now has another model."""
+
+
+@kernel
+def relax(z: Array, x: Array, y: Array, steps: Array, result: Array, move: Array) -> float:
+    """Write z's successor, and its move in the metric of the steps; return that move's length."""
+    square = 0.0
+    for block in range(len(z)):
+        unit = 1.0 / math.sqrt(steps[block])
+        for i in range(z.shape[1]):
+            apart = y[block, i] - x[block, i]
+            result[block, i] = z[block, i] + _RELAXATION * apart
+            move[block, i] = unit * apart
+            square += (unit * apart) ** 2
+    return math.sqrt(square)
+
+
+@kernel
+def reflect(x: Array, z: Array) -> Array:
+    reflected = np.empty(x.shape)
+    for block in range(len(z)):
+        for i in range(z.shape[1]):
+            reflected[block, i] = 2.0 * x[block, i] - z[block, i]
+    return reflected
+
+
+class _Iteration:
+    """The fixed-point iteration at fixed steps."""
+
+    def __init__(self, split: Split, start: State, steps: Array) -> None:
+        self.split = split
+        memory = min(max(_MEMORY_BUDGET // max(start.point.size, 1), _LEAST_MEMORY), MOST_MEMORY)
+        self.anderson = Anderson(memory)
+        self.move = np.empty(start.point.shape)
+        self.restart(start, steps)
+
+    def restart(self, start: State, steps: Array) -> None:
+        self.steps = steps
+        self.split.use_steps(steps)
+        self.z = self.fallback = start.point - steps[:, None] * start.subgradient
+        self.forget()
+
+    def forget(self) -> None:
+        self.anderson.forget()
+        self.z, self.residual = self.fallback, math.inf
+
+    def advance(self) -> bool:
+        """Return whether the step was kept."""
+        x = self.split.loss_prox(self.z)
+        reflected = reflect(x, self.z)
+        y = self.split.penalty_prox(reflected)
+        result = np.empty(x.shape)
+        residual = relax(self.z, x, y, self.steps, result, self.move)
+        if self.z is not self.fallback and not residual <= TOLERATED_RISE * self.residual:
+            self.forget()
+            return False
+        self.y, self.reflected, self.residual, self.fallback = y, reflected, residual, result
+        mixed = self.anderson.extrapolate(result, self.move)
+        self.z = result if mixed is None else mixed
+        return True
+
+    @property
+    def state(self) -> State:
+        return State(self.y, (self.reflected - self.y) / self.steps[:, None])
+
+
+def douglas_rachford(split: Split, run: Run, start: State, steps: Array) -> None:
+    """Iterate until the run is over, or the gap has stopped closing."""
+    # If rounding defeats a factorisation, the run keeps its best point and reports that it stalled.
+    with suppress(np.linalg.LinAlgError):
+        _iterate(split, run, start, steps)
+
+
+def _iterate(split: Split, run: Run, start: State, steps: Array) -> None:
+    iteration = _Iteration(split, start, steps)
+    tuner = _StepTuner(iteration, start)
+    age = last_check = last_progress = 0
+    goal, best_excess = math.nan, math.inf
+    while run.advance():
+        age += 1
+        if not iteration.advance():
+            continue
+        # The gap falls about as fast as the residual, which says when the next check is worth its cost.
+        if math.isnan(goal):
+            goal = iteration.residual * min(max(split.stride, run.tol / min(run.gap, 1.0)), 0.5)
+        if not iteration.residual > goal or age - last_check > split.interval + age // 8 or run.is_spent:
+            changed, last_check = split.check(iteration.state), age
+            if run.excess < 0.95 * best_excess:
+                best_excess, last_progress = run.excess, age
+            if run.is_over or age - last_progress > 5000 + 2 * last_progress:
+                return
+            goal = iteration.residual * min(max(split.stride, 0.7 * run.tol / run.gap), 0.5)
+            if changed:
+                iteration.forget()
+                goal = math.nan
+        tuner.review(age, is_stuck=age - last_progress > 300 + last_progress)
+
+
+class _StepTuner:
+    """Changes the steps now and then, and less often as the run ages."""
+
+    def __init__(self, iteration: _Iteration, start: State) -> None:
+        self.iteration, self.anchor, self.first = iteration, start, iteration.steps
+        self.reach, self.age, self.residual = 1e10, 0, math.nan
+
+    def review(self, age: int, is_stuck: bool) -> None:
+        iteration = self.iteration
+        if math.isnan(self.residual):
+            self.age, self.residual = age, iteration.residual
+        if age < self.age + 7 + min(self.age // 2, 200):
+            return
+        # Where the point or its subgradient is not unique, the steps can run away until rounding takes over.
+        self.reach = max(self.reach / 30, 10.0) if is_stuck else self.reach
+        state = iteration.state
+        anchor, is_brisk = self.anchor, iteration.residual < self.residual * _BRISK ** (age - self.age)
+        self.anchor, self.age, self.residual = state, age, iteration.residual
+        if is_brisk:
+            return
+        better = _balanced_steps(*anchor, *state, iteration.steps)
+        better = np.minimum(np.maximum(better, self.first / self.reach), self.first * self.reach)
+        if any(ratio < 0.5 or ratio > 2.0 for ratio in (better / iteration.steps).tolist()):
+            iteration.restart(state, better)
+
+
+@kernel
+def _balanced_steps(
+    old_point: Array, old_subgradient: Array, point: Array, subgradient: Array, steps: Array
+) -> Array:
+    """Move each step halfway, in logarithms, to where the point and its subgradient travel equally far."""
+    better = np.empty(len(steps))
+    for block, step in enumerate(steps):
+        travel = turn = size = dual_size = 0.0
+        for i in range(point.shape[1]):
+            travel += (point[block, i] - old_point[block, i]) ** 2
+            turn += (subgradient[block, i] - old_subgradient[block, i]) ** 2
+            size, dual_size = size + point[block, i] ** 2, dual_size + subgradient[block, i] ** 2
+        noise = 1e-14 * (math.sqrt(size) + step * math.sqrt(dual_size)) + 1e-300
+        ratio = (math.sqrt(travel) + noise) / (step * math.sqrt(turn) + noise)
+        better[block] = step * math.sqrt(min(max(ratio, 1e-2), 1e2))
+    return better

@@ -1,0 +1,73 @@
+"""Splitting for a smooth loss: it runs on a quadratic model, which each check moves to the best point since."""
+
+from abc import abstractmethod
+
+import numpy as np
+
+from mtlopt.base.arrays import Array, Variables
+from mtlopt.fast.quadratics.local_model import LocalModel, curvature_at
+from mtlopt.fast.quadratics.points import Point
+from mtlopt.fast.runs.run import Run
+from mtlopt.fast.splitting.douglas_rachford import Split, State
+from mtlopt.problems.linear import LinearProblem
+
+
+class SmoothSplit(Split):
+    """`loss_prox` leaves the coefficients of its answer in `W`."""
+
+    W: Array
+
+    def __init__(self, problem: LinearProblem, run: Run) -> None:
+        """Start from the best point of `run`."""
+        self.problem, self.run = problem, run
+        self.is_exact = problem.loss == "squared"
+        if not self.is_exact:
+            self.stride, self.interval = 0.05, 15
+        self.variables, self.objective = run.variables, run.objective
+        self.point = Point.at(problem, run.variables["W"], run.variables["b"])
+        curvature = curvature_at(problem, problem.tasks.design, self.point.fitted)
+        self.model = LocalModel(problem, self.point, curvature, self.point.W)
+
+    @abstractmethod
+    def factorise(self) -> None:
+        """Prepare `loss_prox` for the current curvature and steps."""
+
+    @abstractmethod
+    def coefficients(self, state: State) -> Variables:
+        """Return the feasible variables, less b, that a state stands for."""
+
+    def dual_point(self, state: State) -> Variables:
+        return {"a": self.model.dual(self.W)}
+
+    def use_steps(self, steps: Array) -> None:
+        self.steps = steps
+        self.factorise()
+
+    def check(self, state: State) -> bool:
+        problem, run = self.problem, self.run
+        variables = self.coefficients(state)
+        variables["b"] = self.model.intercepts(variables["W"])
+        point = Point.at(problem, variables["W"], variables["b"])
+        objective = run.offer(variables, point.loss + problem.penalty(variables))
+        run.offer_dual(self.dual_point(state))
+        if run.is_over:
+            return False
+        for _ in range(0 if self.is_exact else 12):
+            if objective <= self.objective * (1.0 + 1e-14):
+                break
+            variables = {name: 0.5 * (value + self.variables[name]) for name, value in variables.items()}
+            fitted = 0.5 * (point.fitted + self.point.fitted)
+            point = Point(variables["W"], variables["b"], fitted, problem.loss_term.value(fitted))
+            objective = point.loss + problem.penalty(variables)
+        if not objective <= self.objective * (1.0 + 1e-14):
+            return False
+        # An exact model moves too: a fresh residual undoes the rounding in its factors.
+        is_stale = not self.is_exact and np.abs(point.fitted - self.point.fitted).max() > 0
+        curvature = (
+            curvature_at(problem, problem.tasks.design, point.fitted) if is_stale else self.model.curvature
+        )
+        self.variables, self.objective, self.point = variables, objective, point
+        self.model = LocalModel(problem, point, curvature, point.W)
+        if is_stale:
+            self.factorise()
+        return bool(is_stale)

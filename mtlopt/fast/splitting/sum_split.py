@@ -1,0 +1,124 @@
+"""Splitting for a linear model whose W is a sum of parts, each with a penalty that has a proximal operator."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from mtlopt.base.arrays import Array, Variables
+from mtlopt.fast.quadratics.resolvents import Resolvent, resolvent_for
+from mtlopt.fast.runs.run import Run
+from mtlopt.fast.smo.svms import linear_svms
+from mtlopt.fast.splitting.douglas_rachford import Split, State, douglas_rachford
+from mtlopt.fast.splitting.smooth_split import SmoothSplit
+from mtlopt.problems.linear import LinearProblem
+
+
+class Part(NamedTuple):
+    """A variable's name, its proximal operator prox(V, step), and a first guess of its step."""
+
+    name: str
+    prox: Callable[[Array, float], Array]
+    step: float
+
+
+class _SumSplit(Split):
+    """x has a row a part. The loss moves all parts along one gradient, each as far as its step allows."""
+
+    problem: LinearProblem
+    parts: list[Part]
+    steps: Array
+
+    def _as_matrix(self, flat: Array) -> Array:
+        return flat.reshape(-1, self.problem.tasks.n_tasks)
+
+    def _total(self, z: Array) -> Array:
+        return self._as_matrix(z[0] if len(z) == 1 else z.sum(axis=0))
+
+    def _share_out(self, z: Array, W: Array) -> Array:
+        """Move the parts until they add up to W."""
+        if len(z) == 1:
+            return W.reshape(z.shape)
+        return z + (self.steps / self.steps.sum())[:, None] * (W.ravel() - z.sum(axis=0))
+
+    def penalty_prox(self, v: Array) -> Array:
+        if len(v) == 1:
+            return self.parts[0].prox(self._as_matrix(v), self.steps.item()).reshape(v.shape)
+        terms = zip(self.parts, v, self.steps.tolist(), strict=True)
+        return np.array([part.prox(self._as_matrix(V), step).ravel() for part, V, step in terms])
+
+    def coefficients(self, state: State) -> Variables:
+        named = {
+            part.name: self._as_matrix(value) for part, value in zip(self.parts, state.point, strict=True)
+        }
+        return {**named, "W": self._total(state.point)}
+
+
+class _SmoothSumSplit(_SumSplit, SmoothSplit):
+    def __init__(self, problem: LinearProblem, run: Run, parts: list[Part]) -> None:
+        super().__init__(problem, run)
+        self.parts = parts
+        self.resolvent: Resolvent = resolvent_for(self.model.curvature)
+
+    def factorise(self) -> None:
+        if self.resolvent.curvature is not self.model.curvature:
+            self.resolvent = resolvent_for(self.model.curvature)
+        self.resolvent.use_step(float(self.steps.sum()))
+
+    def loss_prox(self, z: Array) -> Array:
+        self.W = self.point.W + self.resolvent.move(self.model.quadratic, self._total(z) - self.point.W)
+        return self._share_out(z, self.W)
+
+
+class _KinkedSumSplit(_SumSplit):
+    """For the hinge and the ε-insensitive loss, whose proximal step is a support vector machine a task."""
+
+    stride, interval = 3e-6, 50
+
+    def __init__(self, problem: LinearProblem, run: Run, parts: list[Part]) -> None:
+        self.problem, self.run, self.parts = problem, run, parts
+        # A certificate's scaling has moved a off its bounds, and each free variable makes the SVMs slow.
+        a, weights = run.certificate.dual["a"], problem.tasks.weights
+        is_warm = run.variables["W"].any()
+        reach = float((np.abs(a) / np.where(weights > 0, weights, 1.0)).max()) if is_warm else 0.0
+        self.svms = linear_svms(problem.loss_term, a * ((1.0 + 1e-9) / reach) if reach > 0 else None)
+
+    def use_steps(self, steps: Array) -> None:
+        self.steps, self.total_step = steps, float(steps.sum())
+
+    def loss_prox(self, z: Array) -> Array:
+        return self._share_out(z, self.svms.prox(self._total(z), self.total_step))
+
+    def check(self, state: State) -> bool:
+        self.run.offer({**self.coefficients(state), "b": self.svms.b})
+        self.run.offer_dual({"a": self.svms.a})
+        return False
+
+
+def solve_sum(problem: LinearProblem, run: Run, parts: list[Part]) -> None:
+    """Go on from the best point and the best dual point of `run`."""
+    is_smooth = problem.loss in ("squared", "logistic")
+    split = (_SmoothSumSplit if is_smooth else _KinkedSumSplit)(problem, run, parts)
+    point = np.array([run.variables[part.name].ravel() for part in parts])
+    subgradient = np.zeros(point.shape)
+    if point.any():
+        subgradient[:] = problem.tasks.design.correlate(run.certificate.dual["a"]).ravel()
+    douglas_rachford(split, run, State(point, subgradient), np.array([part.step for part in parts]))
+
+
+def natural_step(problem: LinearProblem) -> float:
+    """Return a step that moves the fitted values by about the size of the residuals.
+
+    The loss's exact step copes with a few huge columns, so those count only as large ones.
+    """
+    tasks, design = problem.tasks, problem.tasks.design
+    matrix, weights = design.matrix, np.bincount(design.row, tasks.weights, design.matrix.shape[0])
+    squares = (
+        weights @ (matrix * matrix) if design.is_sparse else np.einsum("i,ij,ij->j", weights, matrix, matrix)
+    )
+    ordinary = np.quantile(squares[squares > 0], 0.25, method="lower") if squares.any() else 0.0
+    per_task = (
+        np.minimum(squares, 1e4 * ordinary if problem.needs_preparation else np.inf).sum() / tasks.n_tasks
+    )
+    spread = problem.baseline / tasks.total_weights.sum() if problem.loss == "epsilon_insensitive" else 1.0
+    return float((spread or 1.0) * tasks.n_features / per_task) if per_task > 0 else 1.0

@@ -1,0 +1,51 @@
+"""What the splittings of the two tree models share: quadratic couplings on a tree, and a sum of Euclidean norms."""
+
+from dataclasses import replace
+from functools import cached_property
+
+import numpy as np
+
+from mtlopt.base.arrays import Array, row_norms
+from mtlopt.fast.quadratics.tree_ridge import TreeRidge
+from mtlopt.fast.splitting.smooth_split import SmoothSplit
+from mtlopt.problems.hierarchy import Hierarchy
+from mtlopt.problems.pooling import inverse_root
+
+
+class TreeSplit(SmoothSplit):
+    @cached_property
+    def whitening(self) -> Array:
+        curvature = self.model.curvature
+        if not self.is_exact:  # The logistic curvature can vanish where the data do not.
+            curvature = replace(curvature, weights=self.problem.tasks.weights)
+        pooled = curvature.grams.matrices.mean(axis=0)
+        return inverse_root(pooled, np.diagonal(pooled))
+
+    def use_tree(self, tree: Hierarchy, steps: Array) -> None:
+        self.ridge = TreeRidge(self.model.curvature.grams, tree, steps, self.whitening)
+
+    def relax(self, offsets: Array) -> Array:
+        """Move the model's origin to the minimiser of the loss and couplings at `offsets`; return each node's move."""
+        origin = self.model.quadratic.origin
+        moves = self.ridge.solve(origin.correlation, offsets)
+        self.W = origin.W + moves[self.ridge.tree.homes].T
+        return moves
+
+    def correlation_guess(self) -> Array:
+        """Return Xᵀa for the best dual point so far, which a warm start has scaled to the new strength."""
+        return self.model.curvature.design.correlate(self.run.certificate.dual["a"])
+
+    def typical_distance(self) -> float:
+        """Guess how far apart the coefficients of two tasks are."""
+        (W, correlation), grams = self.model.quadratic.origin, self.model.curvature.grams
+        diagonal = grams.diagonal
+        if not diagonal.any():
+            return 1.0
+        # Take out roughly what the tasks have in common, and let each step along its own gradient.
+        common = (
+            (self.whitening @ correlation.mean(axis=1)) @ self.whitening * (1.0 if self.is_exact else 4.0)
+        )
+        guess = W + (correlation - (grams.matrices @ common).T) / (diagonal + 0.1 * diagonal.mean())
+        apart = float(row_norms(guess.T - guess.mean(axis=1)).mean())
+        together = np.linalg.norm(correlation.mean(axis=1)) / diagonal.mean()
+        return 0.7 * apart + 1e-2 * float(together) or 1.0

@@ -1,0 +1,1 @@
+"""The same tasks with other rows: subsets, folds, and stand-ins with the same moments."""
