@@ -11,6 +11,7 @@ from scipy import sparse
 from sklearn.preprocessing import StandardScaler
 
 from mtlopt import ConvergenceWarning, SparseLowRankRegressor, Tasks, fast, kernels, paths, problems
+from mtlopt.problems.proofs import exact_rank
 from mtlopt.problems.proofs.exact_rank import rank_at_most
 from mtlopt.problems.proofs.rounding import product
 from tests.families import LINEAR, each_family, each_linear_family, row_arrays, shared_arrays
@@ -257,3 +258,51 @@ def test_one_bit_decides_a_rank():
     assert not rank_at_most(rows, np.arange(90), TASK, False, 2)
     rows[17, 2] = np.nextafter(rows[17, 2], np.inf)
     assert not rank_at_most(rows, np.arange(90), TASK, True, 2)
+
+
+def test_a_polynomial_kernel_that_underflows_is_not_taken_for_zero():
+    with pytest.raises(ValueError, match=r"kernels\[0\] must have values"):
+        problems.MKMTFL(
+            Tasks(2.0**-283 * X, y, TASK), kernels=[kernels.Polynomial(2, offset=0, normalise=True)]
+        )
+
+
+def test_a_conjugate_whose_square_underflows():
+    tasks = Tasks([[2.0**-30]], [2.0**-30], [0])
+    problem = problems.NormSquared(tasks, lam=2.0**-1020, feature_weights=[2.0**480])
+    assert problem.certify({"a": np.array([2.0**-30])}).lower_bound <= 2.0**-62
+
+
+def test_another_strength_keeps_to_the_range():
+    with pytest.raises(ValueError, match="C times the weights"):
+        problems.MKMTFL(Tasks(X, y, TASK), kernels=[kernels.Gaussian()]).with_strength(1e200)
+
+
+@pytest.mark.parametrize("is_standardised", [False, True])
+def test_many_dummies_need_no_big_integers(is_standardised, monkeypatch):
+    monkeypatch.setattr(exact_rank, "_MOST_ENTRIES", 0)
+    rng = np.random.default_rng(0)
+    rows = np.hstack([np.eye(levels)[rng.integers(levels, size=3000)] for levels in (60, 30, 7)])
+    rows = StandardScaler().fit_transform(rows) if is_standardised else sparse.csr_array(rows)
+    tasks = Tasks(rows, rng.standard_normal(3000), np.arange(3000) % 3)
+    assert fast.solve(LINEAR["tree-guided"](tasks, intercept=True)).status == "optimal"
+
+
+@pytest.mark.parametrize("name", ["l21", "l1", "trace", "sparse-lowrank", "tat", "tree-guided"])
+@pytest.mark.parametrize("first", [0.0, 1.5e9])
+def test_ten_years_of_seconds(name, first):
+    rng = np.random.default_rng(0)
+    rows, task = rng.standard_normal((2000, 4)), np.arange(2000) % 3
+    targets = rows[:, 0] + rows[:, 1] * task + rng.standard_normal(2000)
+    tasks = Tasks(np.c_[rows, np.round(first + rng.uniform(0, 3e8, 2000))], targets, task)
+    assert fast.solve(LINEAR[name](tasks, intercept=True)).status == "optimal"
+
+
+@each_tree
+def test_a_column_in_inches_and_in_rounded_centimetres(make):
+    rng = np.random.default_rng(0)
+    rows = rng.standard_normal((300, 4))
+    tasks = Tasks.from_shared(
+        np.c_[rows, np.round(2.54 * rows[:, 0], 4)], np.sign(rows[:, :3] + rng.standard_normal((300, 3)))
+    )
+    assert fast.solve(make(tasks, loss="logistic", intercept=True)).status == "optimal"

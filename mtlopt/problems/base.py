@@ -117,7 +117,9 @@ class Problem(ABC):
     def certify(self, dual: Variables) -> Proof:
         """Make any dual point feasible, and return it with the lower bound that it proves."""
         working, prepared = self.working, self.preparation
-        proof = working.prove(working.estimate(prepared.dual_in(dual) if prepared else dual), 0.0)
+        proof = working.prove(
+            working.estimate(prepared.dual_in(dual) if prepared else dual), 1e-12 * working.scale(0.0)
+        )
         if not prepared:
             return proof
         return Proof(prepared.objective_out(proof.lower_bound), prepared.dual_out(proof.dual), proof.culprit)

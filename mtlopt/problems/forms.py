@@ -79,4 +79,4 @@ class Squared(Form):
         return 0.5 * self.lam * size * size
 
     def conjugate(self, dual_size: float) -> float:
-        return 0.5 * dual_size * dual_size / self.lam
+        return 0.5 * dual_size * (dual_size / self.lam)  # The square alone could underflow.

@@ -102,7 +102,9 @@ class _ObjectBank(KernelBank):
         for j, kernel in enumerate(self.kernels):
             if kernel.normalise or type(kernel) is not Gaussian:
                 diagonal = checks.finite_array(f"kernels[{j}]", kernel.diagonal(counted))
-                is_zero = type(kernel) is not Linear or not kernel.columns(counted).any()
+                # A diagonal of zeros may be an underflow.
+                is_known = type(kernel) in (Linear, Polynomial)
+                is_zero = not (is_known and (kernel.columns(counted).any() or getattr(kernel, "offset", 0)))
                 _require_range(f"kernels[{j}]", diagonal.max(), is_zero and not diagonal.any())
                 self.scales[j] = 1.0 / (shares[shares > 0] @ diagonal or 1.0) if kernel.normalise else 1.0
 

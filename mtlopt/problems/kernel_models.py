@@ -140,6 +140,8 @@ class KernelProblem(Problem):
         C = checks.positive_number("C", strength)
         twin = self._changed(C=C, loss_term=self._loss(C))
         twin.__dict__.pop("explicit", None)
+        if not twin.preparation:
+            twin._require_range()
         return twin
 
     @abstractmethod

@@ -147,7 +147,7 @@ class LinearProblem(Problem):
             best = proof if proof.lower_bound > best.lower_bound else best
             if estimate.lower_bound - best.lower_bound <= slack:
                 return best
-        fault = self.equalities.fault()[1] if self.equalities and slack else ""
+        fault = self.equalities.fault()[1] if self.equalities else ""
         return Proof(best.lower_bound, best.dual, fault or self._largest_column(enclosure.E))
 
     def _enclosures(self, estimate: LinearCertificate) -> Iterator[Enclosure]:
@@ -159,7 +159,9 @@ class LinearProblem(Problem):
             yield from self.equalities.enclosures(rough)
         else:
             yield rough
-            yield self.columns.carefully(a)
+            yield (careful := self.columns.carefully(a))
+            loss = self.loss_term
+            yield self.columns.carefully(loss.allowed_dual(self.columns.inside(careful, loss.room(a))))
 
     def _largest_column(self, E: Array) -> str:
         j = row_norms(E).argmax()

@@ -49,6 +49,10 @@ class Loss(ABC):
     def dual_magnitudes(self, a: Array) -> Array:
         """Bound each term of `dual_value` by the absolute values of its parts."""
 
+    def room(self, a: Array) -> Array:
+        """Return weights for moving `a`. In a box, they are its distances to the nearer of zero and the side."""
+        return self.weights
+
     def least_dual_value(self, a: Array, drift: Array) -> float:
         """Bound the dual value from below, for all points that are smaller than `a` by shares up to `drift`."""
         return self.dual_value(a) - float(
@@ -120,6 +124,9 @@ class BoxedLoss(Loss):
     def allowed_dual(self, a: Array) -> Array:
         a = np.minimum(np.maximum(a, self.lower), self.upper)
         return shrink_to_zero_sum(self.tasks, a) if self.intercept else a
+
+    def room(self, a: Array) -> Array:
+        return np.minimum(np.abs(a), self.weights - np.abs(a))
 
     def dual_magnitudes(self, a: Array) -> Array:
         return np.abs(a) * (np.abs(self.y) + self.epsilon)

@@ -157,6 +157,22 @@ MISTAKES = {
             ("return float(np.vdot(error, error))", "return 0.5 * float(np.vdot(error, error))"),
         ),
     ],
+    "proofs": [
+        *_in(
+            "problems/proofs/preparation.py",
+            "test_the_first_disguises and l21",
+            ("-self.x_offsets, self._shifted_rows(restored)", "self.x_offsets, self._shifted_rows(restored)"),
+            ("s_power + degree * y_power", "s_power + 2 * y_power + 1"),
+        ),
+        *_in(
+            "problems/proofs/rounding.py", "test_disguised_instances", ("UNIT = 2.0**-53", "UNIT = 2.0**-63")
+        ),
+        *_in(
+            "problems/proofs/free_columns.py",
+            "test_the_first_disguises and tat",
+            ("if verdict or (verdict is False", "if True or (verdict is False"),
+        ),
+    ],
     "fast": [
         *_in(
             "fast/runs/run.py",

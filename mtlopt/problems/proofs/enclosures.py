@@ -10,8 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mtlopt.base.arrays import TINY, Array, Matrix
-from mtlopt.base.designs import Design
+from mtlopt.base.arrays import TINY, Array, Matrix, row_norms
+from mtlopt.base.designs import Design, dense
 from mtlopt.problems.proofs.rounding import UNDERFLOW, UNIT, gamma, split
 from mtlopt.tasks import Tasks
 
@@ -86,6 +86,25 @@ class Columns:
         E = (gamma(n) + shares) * low.correlate(np.abs(a))
         E += high.correlate(gamma(n) * np.abs(a_low) + shares[self.tasks.task] * np.abs(a))
         return Enclosure(a, shares, G, E + 2 * UNIT * np.abs(G) + UNDERFLOW, True)
+
+    def inside(self, enclosure: Enclosure, h: Array) -> Array:
+        """Return a dual point whose Xᵀa is a few errors nearer to zero in the columns with the largest errors.
+
+        A huge column has a tiny coefficient, so this costs next to nothing, where scaling all of `a` would not.
+        """
+        a, _, G, E, _ = enclosure
+        errors = E.max(axis=1)
+        huge = np.sort(np.argsort(-errors)[: min(np.count_nonzero(errors > 1e-3 * errors.max()), 8)])
+        part, a = self.design.columns(huge), a.copy()
+        shares = np.minimum(8.0 * row_norms(E[huge]) / np.maximum(row_norms(G[huge]), TINY), 1.0)
+        for t, own in enumerate(self.design.members):
+            if h[own].any():
+                X = dense(part.matrix[part.row[own]]) / self.sizes[huge]
+                X = X - np.average(X, axis=0, weights=h[own]) * self.intercept
+                a[own] -= h[own] * (
+                    X @ np.linalg.lstsq((X.T * h[own]) @ X, shares * G[huge, t] / self.sizes[huge])[0]
+                )
+        return a
 
     def _split_matrix(self) -> tuple[Matrix, ...]:
         X = self.design.matrix

@@ -49,13 +49,10 @@ class Equalities:
         ]
 
     def _room(self, enclosure: Enclosure) -> tuple[Array, Mask]:
-        """Return h, and where `a` or its correction may be non-zero. In a box, h is the distance to its sides."""
+        """Return h, and where `a` or its correction may be non-zero."""
         if not self.is_boxed:
             return self.loss.weights, self.loss.weights > 0
-        sizes = np.abs(enclosure.a)
-        return np.minimum(
-            sizes * (1.0 - enclosure.drift[self.loss.tasks.task]), self.loss.weights - sizes
-        ), sizes > 0
+        return self.loss.room(enclosure.a) * (1.0 - enclosure.drift[self.loss.tasks.task]), enclosure.a != 0
 
     def enclosures(self, first: Enclosure) -> Iterator[Enclosure]:
         """Yield `first`, and then ever better balanced neighbours of it."""

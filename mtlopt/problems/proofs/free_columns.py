@@ -5,14 +5,16 @@ A computed `a` leaves a small residual r = Aᵀa. For weights h ≥ 0 and M = A�
 With intercepts A is centred within each task, so that δ leaves their equations alone.
 """
 
+from collections.abc import Iterator
 from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 from scipy import linalg, sparse
 from scipy.linalg import lapack
+from scipy.sparse.csgraph import connected_components
 
-from mtlopt.base.arrays import TINY, Array, Indices, Mask, Matrix
+from mtlopt.base.arrays import TINY, Array, Indices, Mask, Matrix, row_norms
 from mtlopt.base.designs import dense
 from mtlopt.problems.proofs.exact_rank import linked, rank_at_most
 from mtlopt.problems.proofs.rounding import gamma
@@ -55,6 +57,7 @@ class FreeColumns:
         self.X, self.row, self.task, self.intercept, self.weights = X, row, task, intercept, weights
         self._fixed: dict[bool, _Factor | Unprovable] = {}
         self._proved: tuple[Mask, int] | None = None
+        self._verdicts: dict[tuple[bytes, ...], str] = {}
 
     def correction(self, residual_bound: Array, h: Array, support: Mask, *, careful: bool) -> Correction:
         """`a` is zero outside `support`."""
@@ -68,8 +71,20 @@ class FreeColumns:
         if self.weights is None and len(factor.basis):
             rows = self.X[np.unique(self.row[factor.h > 0])][:, factor.basis]
             longest_row = float(np.sqrt(((rows * rows) @ factor.sizes[factor.basis] ** -2.0).max()))
-            share = 4.0 * longest_row * float(np.linalg.norm(factor.inverse)) * size
+            leverage = 2.0 * longest_row * float(np.linalg.norm(factor.inverse))
+            if careful and len(self.row) * len(factor.basis) <= _MOST_FOR_QR:
+                leverage = self._leverage(factor) + gamma(len(self.row) + len(factor.basis)) * leverage
+            share = 2.0 * leverage * size
         return Correction(size, share, factor.sizes * size)
+
+    def _leverage(self, factor: _Factor) -> float:
+        """Return the longest centred row in coordinates that whiten the columns."""
+        used = np.flatnonzero(factor.h > 0)
+        rows = self.X[self.row[used]][:, factor.basis] @ (factor.inverse / factor.sizes[factor.basis, None])
+        roots = np.sqrt(factor.h[used])
+        if (tasks := self._task_directions(used, roots)) is not None:
+            rows -= tasks.T @ (tasks @ (rows * roots[:, None])) / roots[:, None]
+        return float(row_norms(rows).max())
 
     def step(self, residual: Array, h: Array, support: Mask) -> Array:
         """Return δ as nearly as floating point can."""
@@ -114,11 +129,11 @@ class FreeColumns:
         attempts += [(used, False)] * fits_qr
         for rows, by_gram in attempts:
             factor = self._factorised(h, rows, present, by_gram=by_gram)
-            if not len(factor.others) or self._spans_exactly(factor, support, by_counting=rows is few):
+            if not (fault := self._fault(factor, support, by_counting=rows is few)):
                 return factor
             if not careful:
                 return self._factor(h, support, careful=True)
-        raise Unprovable(self._blame(factor, self.row[support], self.task[support]))
+        raise Unprovable(fault)
 
     @cached_property
     def _present(self) -> Indices:
@@ -134,28 +149,49 @@ class FreeColumns:
             else np.flatnonzero(rows.any(axis=0))
         )
 
-    def _spans_exactly(self, factor: _Factor, support: Mask, *, by_counting: bool) -> bool:
-        """A column outside the basis needs no equation of its own only if it depends on the basis exactly."""
+    def _fault(self, factor: _Factor, support: Mask, *, by_counting: bool) -> str:
+        """A column needs no equation of its own only if it depends on the basis exactly. Name one that may not."""
         row, task, rank = self.row[support], self.task[support], len(factor.basis)
-        if self._proved and rank >= self._proved[1] and not (support & ~self._proved[0]).any():
-            return True
-        involved = factor.basis[np.abs(factor.coupling).max(axis=1) > 1e-7]
-        bases = [] if by_counting else [involved] + [factor.basis] * (len(involved) < rank)
-        is_exact = rank >= len(linked(row, task, self.intercept)[0]) or any(
-            rank_at_most(self.X[:, np.r_[basis, factor.others]], row, task, self.intercept, len(basis))
-            for basis in bases
-        )
-        self._proved = (support, rank) if is_exact else self._proved
-        return is_exact
+        if not len(factor.others) or (
+            self._proved and rank >= self._proved[1] and not (support & ~self._proved[0]).any()
+        ):
+            return ""
+        if rank < len(linked(row, task, self.intercept)[0]):
+            if by_counting:
+                return "too few rows"
+            for near, others in _relations(factor):
+                key = near.tobytes(), others.tobytes(), np.packbits(support).tobytes()
+                if key not in self._verdicts:
+                    self._verdicts[key] = self._relation_fault(factor, near, others, row, task)
+                if self._verdicts[key]:
+                    return self._verdicts[key]
+        self._proved = support, rank
+        return ""
 
-    def _blame(self, factor: _Factor, row: Indices, task: Indices) -> str:
-        for j, coupling in zip(factor.others[:50], factor.coupling.T, strict=False):
-            near = factor.basis[np.abs(coupling) > 1e-7]
-            if not rank_at_most(self.X[:, np.r_[near, j]], row, task, self.intercept, len(near)):
-                break
-        named = "constant" if not len(near) else f"a combination of column{'s' * (len(near) > 1)} "
-        named += ", ".join(map(str, np.sort(near)[:5])) + ", …" * (len(near) > 5)
-        return f"column {j} of X is nearly but not exactly {named}, and is not penalised; drop it"
+    def _relation_fault(
+        self, factor: _Factor, near: Indices, others: Indices, row: Indices, task: Indices
+    ) -> str:
+        def holds(basis: Indices, columns: Indices) -> bool | None:
+            return rank_at_most(self.X[:, np.r_[basis, columns]], row, task, self.intercept, len(basis))
+
+        verdict = holds(near, others)
+        # A term of the relation may be too small to show in the coupling.
+        if verdict or (
+            verdict is False and len(near) < len(factor.basis) <= 100 and holds(factor.basis, others)
+        ):
+            return ""
+        j = next(
+            (j for j in others[:10] if verdict is False and len(others) > 1 and not holds(near, j[None])),
+            others[0],
+        )
+        named = f"a combination of column{'s' * (len(near) > 1)} " if len(near) else "constant"
+        named += ", ".join(map(str, near[:5])) + ", …" * (len(near) > 5)
+        how = (
+            "nearly but not exactly"
+            if verdict is False
+            else "nearly or, which is too large to decide, exactly"
+        )
+        return f"column {j} of X is {how} {named}, and is not penalised; drop it"
 
     def _factorised(self, h: Array, used: Indices, present: Indices, *, by_gram: bool) -> _Factor:
         if by_gram and len(present) > _MOST_FOR_GRAM:
@@ -195,6 +231,16 @@ class FreeColumns:
         task = self.task[used]
         entries = roots / np.sqrt(np.bincount(task, roots * roots))[task]
         return sparse.csr_array((entries, (task, np.arange(len(task)))))
+
+
+def _relations(factor: _Factor) -> Iterator[tuple[Indices, Indices]]:
+    """Yield groups of the other columns, each after the basis columns that it leans on. No two groups share one."""
+    links = sparse.coo_array(np.abs(factor.coupling) > 1e-7)
+    rank, size = len(factor.basis), len(factor.basis) + len(factor.others)
+    graph = sparse.coo_array((links.data, (links.row, rank + links.col)), shape=(size, size))
+    groups = connected_components(graph, directed=False)[1]
+    for group in np.unique(groups[rank:]):
+        yield np.sort(factor.basis[groups[:rank] == group]), np.sort(factor.others[groups[rank:] == group])
 
 
 def _by_gram(A: Matrix, sizes: Array, tasks: Matrix | None) -> tuple[Array, Indices, float]:

@@ -15,7 +15,7 @@ from mtlopt.rows import sampling
 from mtlopt.tasks import Tasks, assemble
 
 # Values within this share of one of them are measured from it. Within a factor of 2, that subtraction is exact.
-_NARROW = 1 / 16
+_NARROW = 1 / 2
 # Sizes within 2^±this are left alone, which saves a copy of X.
 _ORDINARY = 32
 # The objective, the coefficients and the dual variables must stay within 2^±this.
@@ -127,7 +127,7 @@ def prepare(tasks: Tasks, loss: str, intercept: bool, columns: Columns | None) -
         design, shifted, x_offsets = _centred(design)
     if intercept and degree:
         y_offsets[design.task] = y
-        is_far = np.abs(y - y_offsets[design.task]) > _NARROW * np.abs(y_offsets[design.task])
+        is_far = np.abs(y - y_offsets[design.task]) >= _NARROW * np.abs(y_offsets[design.task])
         y_offsets[design.task[is_far]] = 0.0
         y = y - y_offsets[design.task]
     x_power, s_power = 0, _power(weights) if is_linear else 0
