@@ -2,6 +2,7 @@
 
 import argparse
 import sys
+from dataclasses import replace
 from importlib import import_module
 from pathlib import Path
 
@@ -88,6 +89,7 @@ def run(options: argparse.Namespace) -> int:
         try:
             for trial in trials:
                 progress.begin(trial.problem_name, trial.instance.name)
+                trial = replace(trial, instance=replace(trial.instance))  # Its caches end with this round.
                 for method in _methods(trial, options):
                     results.append(trial.check(method, candidate, time_it=True))
                 progress.finish()

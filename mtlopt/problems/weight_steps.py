@@ -10,6 +10,7 @@ from mtlopt.base import checks
 from mtlopt.base.arrays import Array, Variables
 from mtlopt.problems.base import Certificate, Problem, Shapes
 from mtlopt.problems.kernel_models import conjugate_exponent, exponent_between, p_norms
+from mtlopt.problems.proofs.rounding import gamma
 
 
 class _WeightStep(Problem, ABC):
@@ -45,8 +46,13 @@ class InverseWeights(_WeightStep):
 
     def estimate(self, dual: Variables) -> Certificate:
         prices = np.maximum(dual["prices"], 0.0)  # a / η + u η ≥ 2 √(a u)
-        bound = 2.0 * np.sqrt(self.data * prices).sum() - p_norms(prices, conjugate_exponent(self.r))
-        return Certificate(float(bound), {"prices": prices})
+        gain, cost = 2.0 * np.sqrt(self.data * prices).sum(), p_norms(prices, conjugate_exponent(self.r))
+        return Certificate(
+            float(gain - cost), {"prices": prices}, rounding=gamma(len(prices)) * float(gain + cost)
+        )
+
+    def _rounding(self, value: float) -> float:
+        return gamma(len(self.data)) * value
 
 
 class SimplexStep(_WeightStep):
