@@ -168,3 +168,12 @@ def test_the_conic_solver_is_named_with_its_version(make):
     name, version = reference.solve(make(Tasks.from_shared(*shared_arrays(n=10)))).solver.split()
     assert name in ("CLARABEL", "SCS")
     assert version[0].isdigit()
+
+
+@each_family
+def test_compare_bounds_the_distance_between_two_answers(make):
+    problem = make(Tasks.from_shared(*shared_arrays()), intercept=True)
+    rough, fine = fast.solve(problem, tol=1e-3), solve(problem)
+    _, distance, size, modulus = problem.compare(rough.variables, fine.variables)
+    reach = sum((2 * (answer.objective - fine.lower_bound) / modulus) ** 0.5 for answer in (rough, fine))
+    assert distance <= reach < size

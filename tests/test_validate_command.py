@@ -10,7 +10,7 @@ import pytest
 
 from mtlopt import kernels, problems
 from mtlopt.commands.main import run
-from mtlopt.validate import runner
+from mtlopt.validate import judging, runner
 from mtlopt.validate.catalogue import CATALOGUE
 from tests.families import row_arrays
 
@@ -140,6 +140,13 @@ def test_too_large_for_the_reference_is_certified(on_file, monkeypatch, capsys):
     monkeypatch.setattr(runner, "REFERENCE_SIZE_LIMIT", 0)
     assert main(on_file) == 0
     assert "3 certified" in capsys.readouterr().out
+
+
+def test_too_large_to_evaluate_in_cvxpy_says_so(monkeypatch, capsys):
+    monkeypatch.setattr(runner, "REFERENCE_SIZE_LIMIT", 0)
+    monkeypatch.setattr(judging, "_MOST_ENTRIES", 0)
+    assert main(["--problem", "l21", "--only", "squared/shared"]) == 0
+    assert "too large even to evaluate" in capsys.readouterr().out
 
 
 def test_a_reference_out_of_time_exits_with_3(on_file, monkeypatch, capsys):

@@ -50,6 +50,18 @@ class Obstacle(NamedTuple):
     culprit: str = ""
 
 
+class Comparison(NamedTuple):
+    """How far apart two answers are, in a quantity that all minimisers share.
+
+    A point whose objective is ε above the optimum lies within √(2ε / modulus) of the minimisers.
+    """
+
+    quantity: str
+    distance: float
+    size: float
+    modulus: float
+
+
 class Problem(ABC):
     """A minimisation problem that can judge any answer to itself."""
 
@@ -123,6 +135,12 @@ class Problem(ABC):
         if not prepared:
             return proof
         return Proof(prepared.objective_out(proof.lower_bound), prepared.dual_out(proof.dual), proof.culprit)
+
+    def compare(self, first: Variables, second: Variables) -> Comparison | None:
+        """Compare two near-optimal answers in what is unique; None where only the objective is."""
+        from mtlopt.problems.comparing import compare
+
+        return compare(self, first, second)
 
     @property
     def model_size(self) -> int:

@@ -21,6 +21,7 @@ from mtlopt.validate.standards import Standard
 _ROUNDING = 1e-9
 # How far the reference's objective may lie from the optimum.
 REFERENCE_ERROR = 2e-7
+_MOST_ENTRIES = 50_000_000
 
 
 @dataclass
@@ -64,7 +65,13 @@ class Judge:
 
     @cached_property
     def baseline(self) -> float:
-        return baseline(self.raw, self.problem.shapes)
+        return baseline(self.raw, self.problem.shapes) if self._fits_cvxpy else self.problem.baseline
+
+    @property
+    def _fits_cvxpy(self) -> bool:
+        """A model holds several copies of a shared design for each task, even if it is only evaluated."""
+        tasks = self.raw.tasks
+        return tasks is None or tasks.layout != "shared" or tasks.X.size * tasks.y.shape[1] <= _MOST_ENTRIES
 
     def scale(self, objective: float) -> float:
         return gap_scale(objective, self.baseline)
@@ -83,7 +90,12 @@ class Judge:
             judgement.failures.append(f"answer: {error}")
             return judgement
 
-        ours = evaluate(self.raw, variables)
+        if reference is None and not self._fits_cvxpy:
+            values = self.problem.objective(variables), self.problem.violation(variables)
+            ours = Evaluation(*values, "a constraint", variables, None)  # type: ignore[arg-type]
+            judgement.remarks.append("too large even to evaluate in cvxpy, so the fast side did that")
+        else:
+            ours = evaluate(self.raw, variables)
         judgement.objective, judgement.violation = ours.objective, ours.violation
         judgement.require(
             "feasibility", f"{ours.constraint} is violated by", ours.violation, FEASIBILITY_TOLERANCE

@@ -14,7 +14,16 @@ from validation.benchmark.workload import ACCURACY
 WORKLOADS = {
     workload.name: workload for family in (norms, low_rank, trees, kernels) for workload in family.WORKLOADS
 }
-COLUMNS = {"workload": 20, "ours": 9, "peer": 16, "its time": 9, "ratio": 8, "floor": 5, "aim": 6}
+COLUMNS = {
+    "workload": 20,
+    "ours": 9,
+    "peer": 16,
+    "its time": 9,
+    "ratio": 8,
+    "solver alone": 12,
+    "floor": 5,
+    "aim": 6,
+}
 COLUMNS |= {"of aim": 6, "ours / Gram": 11}
 
 
@@ -48,7 +57,10 @@ def measure(workload, seed):
     theirs, ours = interleaved(lambda: fast.solve(setup.build(), tol=ACCURACY), peer)
     ratio = theirs / ours
     times = format_seconds(ours), peer.name, format_seconds(theirs)
-    ratios = map(format_ratio, (ratio, workload.floor, workload.aim))
+    ratios = map(
+        format_ratio,
+        (ratio, peer.own_seconds[theirs] / ours if peer.own_seconds else None, workload.floor, workload.aim),
+    )
     print_row(
         workload.name,
         *times,

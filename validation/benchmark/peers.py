@@ -57,8 +57,10 @@ def spams(setup, optimum):
     return _loosest("SPAMS", fit, setup, optimum)
 
 
-def _seconds(solve, tol):
-    return solve(tol).seconds
+def _seconds(solve, tol, own_seconds):
+    solution = solve(tol)
+    own_seconds[solution.seconds] = solution.solver_seconds
+    return solution.seconds
 
 
 def cvxpy(setup, optimum):
@@ -80,10 +82,10 @@ def cvxpy(setup, optimum):
             except ValueError:  # Too large for this solver.
                 continue
             if found and found[0].seconds < 1.3 * best.seconds:
-                measure = partial(_seconds, solve, found[1])
-                timing = Timing(
-                    f"cvxpy + {solver}", best_time(measure, found[0].seconds, budget=2.0, most=3), measure
-                )
+                own_seconds = {}
+                measure = partial(_seconds, solve, found[1], own_seconds)
+                seconds = best_time(measure, found[0].seconds, budget=2.0, most=3)
+                timing = Timing(f"cvxpy + {solver}", seconds, measure, own_seconds)
                 best = min(best, timing, key=lambda timing: timing.seconds)
     if not best.name:
         raise RuntimeError(f"no conic solver reaches {ACCURACY:g}")

@@ -22,11 +22,15 @@ class Setup(NamedTuple):
 
 
 class Timing(NamedTuple):
-    """A peer's first time at ACCURACY, and a way to time it again."""
+    """A peer's first time at ACCURACY, and a way to time it again.
+
+    For cvxpy, `own_seconds` gives the conic solver's part of each time that was measured.
+    """
 
     name: str
     seconds: float
     measure: Callable[[], float]
+    own_seconds: dict[float, float] | None = None
 
 
 @dataclass(frozen=True)
