@@ -2,12 +2,14 @@
 
 from dataclasses import replace
 
+import numpy as np
 import pytest
 
 from mtlopt import fast
+from mtlopt.validate.instance import problem_from
 from validation.disguises import checking
 from validation.disguises.changes import CHANGES
-from validation.disguises.checking import FAULTS, check
+from validation.disguises.checking import FAULTS, check, disguised
 from validation.disguises.easy import FAMILIES
 
 # These can cost digits that the answer needs. No other change may cost the proof.
@@ -54,3 +56,10 @@ def test_the_sweep_sees_a_fault(verdict, spoil, monkeypatch):
         checking.fast, "solve", lambda *a, **k: spoil(solve(*a, **k)) if "time_limit" in k else solve(*a, **k)
     )
     assert verdict in {outcome.verdict for outcome in check("l21", 0)}
+
+
+@pytest.mark.parametrize(("family", "seed", "number"), [("l1inf", 569, 8), ("l1", 222, 9)])
+def test_rounded_intercepts_do_not_keep_a_run_going(family, seed, number):
+    table = FAMILIES[family](np.random.default_rng([seed, *family.encode()]))
+    changed = disguised(np.random.default_rng([seed, number, *family.encode()]), table)[0]
+    assert fast.solve(problem_from(changed.raw()), max_iter=1000).n_iter < 500

@@ -9,6 +9,7 @@ ONCE_MISSED = {
     "a constant column under an intercept": ("tat", 266),
     "separable classes on a fused tree": ("tree-guided", 268),
     "collinear, badly scaled columns": ("tree-guided", 374),
+    "separable classes that need large coefficients": ("tat", 95),
     "a root on the edge of its bracket": ("mk-mtsfl", 17),
     "a sum that rounds below zero": ("mk-mtsfl", 26),
     "steps that run away": ("mk-mtfl", 158),

@@ -165,6 +165,8 @@ class LinearProblem(Problem):
 
     def _largest_column(self, E: Array) -> str:
         j = row_norms(E).argmax()
+        if not self.strength and self.equalities:
+            return f"without a penalty, the equation of column {j} of X cannot be met exactly; regularise a little"
         return f"column {j} of X is too large beside the strength; standardise X, or regularise more"
 
     def ceiling(self, variables: Variables, objective: float, slack: float) -> Ceiling:

@@ -171,6 +171,12 @@ class LogisticLoss(MarginLoss):
         margin = self.y * fitted
         return float(self.weights @ (np.log1p(np.exp(-np.abs(margin))) - np.minimum(margin, 0.0)))
 
+    def value_error(self, value: float, distance: float) -> float:
+        """A change e in f multiplies a term by at most exp |e|, which says more where the classes are separated."""
+        largest = distance / float(self.weights[self.weights > 0].min()) ** 0.5
+        by_slope = super().value_error(value, distance)
+        return min(by_slope, (gamma(len(self.y)) + 2.0 * largest) * value) if largest < 1 else by_slope
+
     def best_constants(self) -> Array:
         return np.log(self.positives / self.negatives)
 

@@ -6,8 +6,8 @@ from mtlopt.base.arrays import Variables
 from mtlopt.problems.base import Ceiling, Certificate, Problem, Proof
 from mtlopt.problems.proofs.preparation import Preparation
 
-# So many proofs may fall short at the same objective.
-_MOST_FAILURES = 3
+# So many proofs may fall short at the same objective. One whose allowance alone is too large counts as several.
+_MOST_FAILURES, _HOPELESS = 30, 10
 # The data are examined after so many dual points without progress, or so many iterations with a wide gap.
 _PATIENCE, _FIRST_LOOK = 12, 300
 
@@ -25,9 +25,12 @@ class Prover:
         return self.failures >= _MOST_FAILURES
 
     def settle(
-        self, variables: Variables, objective: float, estimate: Certificate
+        self, variables: Variables, objective: float, estimate: Certificate, aim: float
     ) -> tuple[Variables, float, Proof, float]:
-        """Return the point as the caller will get it, its objective, the best proof so far, and their gap."""
+        """Return the point as the caller will get it, its objective, the best proof so far, and their gap.
+
+        `aim` is the gap that the run is iterating to, which may lie below `tol`.
+        """
         allowed, claimed = (
             self.tol * self.problem.scale(objective),
             max(objective - estimate.lower_bound, 0.0),
@@ -46,9 +49,13 @@ class Prover:
             costs.append((estimate.lower_bound - proof.lower_bound, proof.culprit))
             self.proof = proof if proof.lower_bound > self.proof.lower_bound else self.proof
         gap = self.problem.gap(self.ceiling.objective + self.ceiling.error, self.proof.lower_bound)
-        if not gap <= self.tol and not sum(cost for cost, _ in costs) <= 0.8 * allowed:
-            self.failures = 1 if objective < self.failed_at - allowed else self.failures + 1
-            self.failed_at, self.culprit = objective, max(costs)[1]
+        if not gap <= aim:
+            is_hopeless = not sum(cost for cost, _ in costs) <= 0.8 * allowed * aim / self.tol
+            self.failures = self.failures * (objective >= self.failed_at - allowed) + (
+                _HOPELESS if is_hopeless else 1
+            )
+            self.failed_at = objective
+            self.culprit = max(costs)[1] if max(costs)[0] > 0.1 * allowed else self.culprit
         return self.point, self.ceiling.objective, self.proof, gap
 
     def _with_ceiling(

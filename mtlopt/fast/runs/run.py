@@ -114,7 +114,7 @@ class Run:
             self.gap = 0.0  # Rounding has taken over, and only a proof can say what holds.
         if self.prover and self.variables and (self.gap <= max(self.tol, 1e-14) or is_final):
             self.variables, self.objective, self.certificate, self.gap = self.prover.settle(
-                self.variables, self.objective, self.certificate
+                self.variables, self.objective, self.certificate, self.tol
             )
 
     def _record(self) -> None:
