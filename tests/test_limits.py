@@ -39,7 +39,7 @@ def test_ctrl_c_reaches_a_solve_that_would_not_end():
     timer = threading.Timer(0.3, _thread.interrupt_main)
     timer.start()
     with pytest.raises(KeyboardInterrupt):
-        fast.solve(problem, 1e-15, "subgradient", max_iter=10**9, time_limit=120)
+        fast.solve(problem, 1e-12, "subgradient", max_iter=10**9, time_limit=120)
     timer.join()
 
 

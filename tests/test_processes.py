@@ -153,7 +153,7 @@ print(fast.__file__, fast.solve(NormProx([[3.0, 4.0]], norm="l21", form=Penalize
 
 
 def test_the_cache_notices_an_edited_helper(tmp_path):
-    header = "from mtlopt.fast.jit import kernel\n"
+    header = "from mtlopt.fast.runs.jit import kernel\n"
     (tmp_path / "caller.py").write_text(header + "from helper import one\n@kernel\ndef call(): return one()")
     for value in ("1", "22"):
         (tmp_path / "helper.py").write_text(header + f"@kernel\ndef one(): return {value}")

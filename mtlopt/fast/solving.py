@@ -102,7 +102,7 @@ def solve_carrying(
     solution = with_serial_blas(iterate)
     if solution.status != "optimal":
         advice = _ADVICE[solution.status] + ("" if method == "auto" else ", or use method='auto'")
-        if solution.status == "stalled" and run.gap < 1e-11:
+        if solution.status == "stalled" and (run.gap < 1e-11 or tol < 1e-14):
             advice = "rounding prevents a proof of so many digits; raise tol"
         elif culprit := run.culprit if solution.status == "stalled" else "":
             advice = f"rounding prevents a proof: {culprit}, or raise tol"
