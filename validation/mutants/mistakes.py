@@ -170,7 +170,7 @@ MISTAKES = {
         *_in(
             "problems/proofs/free_columns.py",
             "test_the_first_disguises and tat",
-            ("if verdict or (verdict is False", "if True or (verdict is False"),
+            ("verdict = holds(near, others)", "verdict = True"),
         ),
     ],
     "fast": [
