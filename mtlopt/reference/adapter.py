@@ -71,7 +71,7 @@ def solve(
         outcome = f"stopped with status {found.status!r} after {found.n_iter} iterations"
         message = f"{found.solver.split()[0]} {outcome}; {_ADVICE[found.status]}"
         warnings.warn(message, ConvergenceWarning, stacklevel=2)
-    kept = {name: value for name, value in vars(found).items() if name != "model_value"}
+    kept = {name: value for name, value in vars(found).items() if name not in ("model_value", "violation")}
     return replace(Solution(**kept), seconds=time.perf_counter() - began)
 
 

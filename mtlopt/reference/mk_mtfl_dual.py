@@ -46,7 +46,8 @@ def dual(
     gain, box = dual_loss(y, s, a, C, loss, epsilon)
     zero_sum, b = balance(y, a, intercept)
 
-    definition = cp.reshape(sparse.block_diag(Phi).T @ a, V.shape, order="F") == V  # Its multiplier is W.
+    rows = sparse.block_diag([sparse.coo_array(Phi_t) for Phi_t in Phi])
+    definition = cp.reshape(rows.T @ a, V.shape, order="F") == V  # Its multiplier is W.
     R_dual = cp.max(
         cp.hstack([cp.pnorm(cp.norm(V[block], 2, axis=0), p_dual, approx=False) for block in blocks])
     )
@@ -66,7 +67,8 @@ def min_max(
     zero_sum, b = balance(y, a, intercept)
 
     V = cp.Variable((blocks[-1].stop, T), name="V")
-    definition = cp.reshape(sparse.block_diag(Phi).T @ a, V.shape, order="F") == V
+    rows = sparse.block_diag([sparse.coo_array(Phi_t) for Phi_t in Phi])
+    definition = cp.reshape(rows.T @ a, V.shape, order="F") == V
     terms = cp.hstack([sum(cp.quad_over_lin(V[blocks[j], t], lam[j, t]) for t in range(T)) for j in range(k)])
     largest = terms / 2 <= theta
     balls = [cp.pnorm(lam[j], p_bar, approx=False) <= 1 for j in range(k)]

@@ -18,7 +18,9 @@ from mtlopt.reference.kernel_features import joint_features, side_by_side
 def total_loss(Phi: list, y: Any, s: Any, W: Any, b: Any, loss: str, epsilon: float) -> Any:
     """L = Σ_i s_i ℓ(y_i, f_i), where task t predicts f = Phi[t] w_t + b_t. Each ℓ is convex in f."""
     task = np.repeat(np.arange(len(y)), [len(y_t) for y_t in y])
-    f = sparse.block_diag(Phi, format="csr") @ cp.vec(W, order="F") + b[task]
+    rows = sparse.block_diag(Phi, format="csr")
+    rows.eliminate_zeros()  # Stored zeros would slow cvxpy down.
+    f = rows @ cp.vec(W, order="F") + b[task]
     y, s = np.concatenate(y), np.concatenate(s)
     if loss == "squared":
         return cp.sum_squares(cp.multiply(np.sqrt(s), y - f)) / 2

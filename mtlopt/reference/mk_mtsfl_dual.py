@@ -44,7 +44,8 @@ def dual(
     gain, box = dual_loss(y, s, a, C, loss, epsilon)
     zero_sum, b = balance(y, a, intercept)
 
-    definition = cp.reshape(sparse.block_diag(Phi).T @ a, V.shape, order="F") == V  # Its multiplier is W.
+    rows = sparse.block_diag([sparse.coo_array(Phi_t) for Phi_t in Phi])
+    definition = cp.reshape(rows.T @ a, V.shape, order="F") == V  # Its multiplier is W.
     R_dual = cp.pnorm(cp.hstack([cp.sigma_max(V[block]) for block in blocks]), q_dual, approx=False)
     problem = cp.Problem(cp.Maximize(gain - cp.square(R_dual) / 2), [definition, *box, *zero_sum])
     return problem, {"W": lambda: definition.dual_value, "b": b, "a": a, "Phi": Phi, "blocks": blocks}

@@ -19,7 +19,9 @@ from mtlopt.reference.kernel_features import features, side_by_side
 def total_loss(Phi: list, y: Any, s: Any, W: Any, b: Any, loss: str, epsilon: float) -> Any:
     """L = Σ_i s_i ℓ(y_i, f_i), where task t predicts f = Phi[t] w_t + b_t. Each ℓ is convex in f."""
     task = np.repeat(np.arange(len(y)), [len(y_t) for y_t in y])
-    f = sparse.block_diag(Phi, format="csr") @ cp.vec(W, order="F") + b[task]
+    rows = sparse.block_diag(Phi, format="csr")
+    rows.eliminate_zeros()  # Stored zeros would slow cvxpy down.
+    f = rows @ cp.vec(W, order="F") + b[task]
     y, s = np.concatenate(y), np.concatenate(s)
     if loss == "squared":
         return cp.sum_squares(cp.multiply(np.sqrt(s), y - f)) / 2
@@ -71,7 +73,8 @@ def dual(
     gain, box = dual_loss(y, s, a, C, loss, epsilon)
     zero_sum, b = balance(y, a, intercept)
 
-    W = cp.reshape(sparse.block_diag(Phi).T @ a, (blocks[0].stop, len(X)), order="F")
+    rows = sparse.block_diag([sparse.coo_array(Phi_t) for Phi_t in Phi])
+    W = cp.reshape(rows.T @ a, (blocks[0].stop, len(X)), order="F")
     problem = cp.Problem(cp.Maximize(gain - cp.sum_squares(W) / 2), [*box, *zero_sum])
     return problem, {"W": W, "b": b, "a": a, "Phi": Phi, "blocks": blocks}
 

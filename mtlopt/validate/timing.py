@@ -9,7 +9,9 @@ from typing import Any, TypeVar
 
 from numba.core import event
 
-from mtlopt.solution import ConvergenceWarning, Solution
+from mtlopt.reference.running.evaluation import FEASIBILITY_TOLERANCE
+from mtlopt.reference.running.solving import ConicSolution
+from mtlopt.solution import ConvergenceWarning
 
 Value = TypeVar("Value")
 
@@ -70,12 +72,12 @@ def best_time(measure: Callable[[], float], first: float, budget: float, most: i
 
 
 def loosest_reference(
-    solve: Callable[..., Solution], optimum: float, allowed: float, tolerances: Iterable[float]
-) -> tuple[Solution, float] | None:
+    solve: Callable[..., ConicSolution], optimum: float, allowed: float, tolerances: Iterable[float]
+) -> tuple[ConicSolution, float] | None:
     """Return the answer at the first of `tolerances` that comes within `allowed` of the optimum, and that tolerance."""
     for tol in tolerances:
         solution = solve(tol=tol)
-        if solution.status == "optimal" and abs(solution.objective - optimum) <= allowed:
+        if solution.violation <= FEASIBILITY_TOLERANCE and abs(solution.objective - optimum) <= allowed:
             return solution, tol
         if solution.status == "time_limit":
             break

@@ -23,6 +23,7 @@ class ConicSolution(Solution):
     """`model_value` is the conic solver's own optimal value, which for a dual model is not that of the variables."""
 
     model_value: float = math.nan
+    violation: float = math.inf
 
 
 def solve(
@@ -122,6 +123,7 @@ class _Attempts:
             seconds=seconds,
             solver=conic.describe(self.solver),
             solver_seconds=solver_seconds,
+            violation=found.violation,
             model_value=float(problem.solution.opt_val),
         )
 
