@@ -43,3 +43,13 @@ def test_a_bound_that_is_one_bit_too_high():
     assert_passes(trial.check("tight", lambda _: replace(solution, lower_bound=bound)))
     result = trial.check("false", lambda _: replace(solution, lower_bound=np.nextafter(bound, np.inf)))
     assert result.judgement.fails_only("exact: the bound is too high")
+
+
+def test_an_early_stop_that_claims_to_be_optimal():
+    trial = replace(find("l21", "penalized/logistic/ragged"), is_exact=True)
+    early = timed(fast.solve, trial.instance.build(), max_iter=2)[0]
+    for status in ("optimal", early.status):
+        failures = trial.check(
+            "early", lambda _, status=status: replace(early, status=status)
+        ).judgement.failures
+        assert any(failure.startswith("exact: 'optimal'") for failure in failures) == (status == "optimal")

@@ -280,6 +280,11 @@ MISTAKES = {
             "test_fault_in_any_family",
             ("abs(claims.objective - objective)", "claims.objective - objective"),
             ("claims.lower_bound - judgement.lower_bound", "judgement.lower_bound - claims.lower_bound"),
+            ("judgement.gap, standard.tol + _ROUNDING)", "judgement.gap, standard.tol + 1)"),
+        ),
+        *_in(
+            "validate/judging.py",
+            "claims_to_be_optimal",
             ('if claims.status == "optimal":', 'if claims.status == "certified":'),
         ),
         *_in(
