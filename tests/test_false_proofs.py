@@ -103,6 +103,39 @@ def test_seconds_since_1970(make, layout, loss, spread):
     assert_allclose(problem.fitted(solution.variables), clean.fitted(expected.variables), atol=2e-2)
 
 
+@pytest.mark.parametrize(
+    ("is_shared", "layout"), [(False, np.asarray), (False, sparse.csr_array), (True, None)]
+)
+@pytest.mark.parametrize("seconds", [1e6, 3e7, 3e8])
+@pytest.mark.parametrize(
+    ("kind", "options"),
+    [
+        (problems.NormPenalized, {"norm": "trace", "lam": 3.0}),
+        (problems.NormConstrained, {"norm": "trace", "radius": 2.0}),
+        (problems.SparseLowRank, {"gamma": 2.0, "tau": 1.0}),
+    ],
+)
+def test_years_of_timestamps_under_the_hinge(kind, options, seconds, is_shared, layout):
+    rng = np.random.default_rng(0)
+    labels = np.sign(X[:, 1:4] + rng.standard_normal((90, 3)))
+    stamped = np.c_[np.round(1.7e9 + seconds * rng.random(90)), X[:, 1:]]
+    # The column costs next to nothing at this size, so a smaller one has a slightly higher optimum.
+    smaller = np.c_[(stamped[:, 0] - 1.7e9) * 1e3 / seconds, X[:, 1:]]
+    solution, expected = (
+        fast.solve(
+            kind(
+                Tasks.from_shared(rows, labels) if is_shared else Tasks(layout(rows), labels[:, 0], TASK),
+                loss="hinge",
+                intercept=True,
+                **options,
+            )
+        )
+        for rows in (stamped, smaller)
+    )
+    assert solution.status == "optimal"
+    assert solution.lower_bound <= expected.objective <= solution.objective * (1 + 1e-3)
+
+
 def test_a_huge_offset_in_every_column():
     shifted = X + 1.7e12
     feasible = fast.solve(lasso(Tasks(shifted - 1.7e12, y, TASK), intercept=True)).objective

@@ -1,17 +1,26 @@
 """Splitting for a linear model whose W is a sum of parts, each with a penalty that has a proximal operator."""
 
+import math
 from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
 from mtlopt.base.arrays import Array, Variables
+from mtlopt.base.designs import dense
 from mtlopt.fast.quadratics.resolvents import Resolvent, resolvent_for
 from mtlopt.fast.runs.run import Run
 from mtlopt.fast.smo.svms import linear_svms
 from mtlopt.fast.splitting.douglas_rachford import Split, State, douglas_rachford
+from mtlopt.fast.splitting.graph_split import GraphSplit
 from mtlopt.fast.splitting.smooth_split import SmoothSplit
 from mtlopt.problems.linear import LinearProblem
+from mtlopt.problems.losses import BoxedLoss
+
+# Beside a column this many times larger, a Gram matrix keeps too few digits of the others.
+_HUGE = 1e4
+# The remedy factorises X densely, so a large sparse X does without it.
+_MOST_DENSE_ENTRIES = 1e7
 
 
 class Part(NamedTuple):
@@ -95,9 +104,22 @@ class _KinkedSumSplit(_SumSplit):
         return False
 
 
+def _has_huge_columns(problem: LinearProblem) -> bool:
+    design = problem.tasks.design
+    if design.is_sparse and math.prod(design.matrix.shape) > _MOST_DENSE_ENTRIES:
+        return False
+    sizes = np.linalg.norm(dense(design.matrix), axis=0)
+    return bool(sizes.any() and sizes.max() > _HUGE * np.quantile(sizes[sizes > 0], 0.25, method="lower"))
+
+
 def solve_sum(problem: LinearProblem, run: Run, parts: list[Part]) -> None:
     """Go on from the best point and the best dual point of `run`."""
-    is_smooth = problem.loss in ("squared", "logistic")
+    is_smooth, loss = problem.loss in ("squared", "logistic"), problem.loss_term
+    if isinstance(loss, BoxedLoss) and _has_huge_columns(problem):
+        graph = GraphSplit(problem, loss, run, {part.name: part.prox for part in parts})
+        douglas_rachford(graph, run, graph.start(), np.array([*(part.step for part in parts), 1.0]))
+        if run.is_over:
+            return
     split = (_SmoothSumSplit if is_smooth else _KinkedSumSplit)(problem, run, parts)
     point = np.array([run.variables[part.name].ravel() for part in parts])
     subgradient = np.zeros(point.shape)
