@@ -116,7 +116,8 @@ class CompositeProblem(LinearProblem):
     def _with_each(self, change: Callable[[str, Any], Any]) -> Self:
         changed = {name: change(name, getattr(self, name)) for name in self.degrees}
         for name, value in changed.items():
-            if not (np.isfinite(value).all() and np.array_equal(value >= TINY, getattr(self, name) > 0)):
+            is_in_range = (value < math.inf) & ((value >= TINY) == (getattr(self, name) > 0))
+            if not (is_in_range is True or np.all(is_in_range)):
                 raise ValueError(
                     f"{name} is out of all proportion to X, y, the weights or the other strengths"
                 )

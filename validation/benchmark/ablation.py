@@ -45,12 +45,14 @@ class Work(NamedTuple):
     correlation: float = 0.5
     strengths: int = 1
     first_unit: float = 1.0
+    ridge: float = 0.0
 
     def __str__(self):
         shape = f"{self.tasks:,} × {self.rows:,} × {self.features:,} {self.layout}"
         notes = [f"{self.model}{' path' * (self.strengths > 1)}", shape, self.loss * (self.loss != "squared")]
         notes += [f"correlation {self.correlation}" * (self.correlation != 0.5)]
         notes += [f"a column × {self.first_unit:g}" * (self.first_unit != 1)]
+        notes += [f"ridge {self.ridge:g} λ" * (self.ridge != 0)]
         return ", ".join(filter(None, notes))
 
     def draw(self):
@@ -73,7 +75,7 @@ class Work(NamedTuple):
             "tat": (problems.TaskTree, {"lams": [1.0]}),
             "mk-mtfl": (problems.MKMTFL, {"kernels": BANK, "p": 4}),
             "mk-mtsfl": (problems.MKMTSFL, {"kernels": BANK, "q": 1.5}),
-        }.get(self.model, (problems.NormPenalized, {"norm": self.model, "lam": 1.0}))
+        }.get(self.model, (problems.NormPenalized, {"norm": self.model, "lam": 1.0, "ridge": self.ridge}))
         return kind(tasks, loss=self.loss, **options)
 
     def timer(self):
@@ -125,6 +127,13 @@ CASES = {
     "single precision": Case(
         Work("l21", 20, 1000, 30_000, 0.5, strengths=50),
         {"fast.continuation.in_batches.in_single_precision": lambda _: None},
+    ),
+    "DualAscent": Case(
+        Work("l21", 50, 300, 5000, 0.05, strengths=50, ridge=1),
+        {"fast.continuation.in_batches.DualAscent.suits": never},
+    ),
+    "_ThinShared": Case(
+        Work("l21", 2, 500, 5000, 0.02, strengths=50, ridge=1), {"fast.linalg.compiled_design._FEW_TASKS": 0}
     ),
     "GramSweeper": Case(
         Work("l1inf", 10, 10_000, 300, 0.003, correlation=0.9), {f"{_CURVATURE}.prefers_grams": False}

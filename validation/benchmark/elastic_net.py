@@ -12,7 +12,7 @@ from mtlopt.validate.timing import timed
 from validation.benchmark.isolation import print_table
 from validation.benchmark.paths.workloads import WORKLOADS
 
-L1_RATIOS = 1.0, 0.9, 0.5
+L1_RATIOS = 1.0, 0.9, 0.7, 0.5, 0.1
 
 
 def walk(workload, X, Y, strengths, l1_ratio):

@@ -11,10 +11,12 @@ from typing import NamedTuple
 import numpy as np
 
 from mtlopt.base.arrays import Array, Indices
+from mtlopt.fast.continuation.dual_ascent import DualAscent
 from mtlopt.fast.continuation.trail import Step, Trail, next_start
 from mtlopt.fast.continuation.working_set import Found, WorkingSet
 from mtlopt.fast.linalg.compiled_design import compiled, correlate_each, in_single_precision
 from mtlopt.fast.quadratics.quadratic import nonzero_rows
+from mtlopt.fast.runs.run import Run
 from mtlopt.problems.matrix_norms import RowNorm
 from mtlopt.problems.norm_penalized import NormPenalized
 from mtlopt.problems.norms import NormProblem
@@ -51,6 +53,7 @@ class BatchPath:
         self.longest = min(max(_MOST_ENTRIES // (tasks.n_observations + W.size), 1), _LONGEST)
         self.sweeps, self.zeros = 0, _zero_matrices(W.shape)
         self.working_set: WorkingSet | None = None
+        self.ascent = DualAscent(self.longest) if DualAscent.suits(problem) else None
 
     @staticmethod
     def suits(problem: NormProblem) -> bool:
@@ -89,10 +92,8 @@ class BatchPath:
             rows, found = self.working_set.rows, list[Found]()
             steps = [Step(strength, W[rows], b) for strength, W, b in recent]
             for problem, run in batch:
-                is_null = problem.strength >= self.null.strength
-                start = (self.null.W[rows], self.null.b) if is_null else next_start(problem, steps)
                 gap = share * trail.tol if is_complete else max(1e-2, trail.tol)
-                found.append(self.working_set.solve(problem, run, *start, gap))
+                found.append(self._solve(problem, run, self.working_set, steps, gap))
                 steps.append(Step(problem.strength, found[-1].W, found[-1].b))
             self.sweeps = run.n_iter
 
@@ -126,6 +127,18 @@ class BatchPath:
                 share = 0.07
             recent, spent = [step], spent + run.n_iter
         return []
+
+    def _solve(
+        self, problem: NormProblem, run: Run, working_set: WorkingSet, steps: list[Step], gap: float
+    ) -> Found:
+        is_null, ascent = problem.strength >= self.null.strength, self.ascent
+        if ascent and not is_null and (found := ascent.solve(problem, run, working_set, gap)):
+            return found
+        start = (self.null.W[working_set.rows], self.null.b) if is_null else next_start(problem, steps)
+        found = working_set.solve(problem, run, *start, gap)
+        if ascent:
+            ascent.remember(problem.strength, found.a)
+        return found
 
     def _plan(self, W: Array, strengths: Array) -> tuple[WorkingSet, int, bool]:
         """Return a working set, how many strengths it serves, and whether no likely row had to wait."""

@@ -8,7 +8,7 @@ import numpy as np
 from mtlopt.base.arrays import Array, Indices, Mask
 from mtlopt.base.checks import read_only
 from mtlopt.base.designs import Design
-from mtlopt.fast.linalg.compiled_design import compiled
+from mtlopt.fast.linalg.compiled_design import for_many_products
 from mtlopt.fast.newton.least_squares import LeastSquaresSolver
 from mtlopt.fast.operators.regulariser import Regulariser
 from mtlopt.fast.quadratics.local_model import LocalModel, curvature_at
@@ -48,7 +48,7 @@ class WorkingSet:
             _join_columns(last.design.matrix, stays, design.matrix, new, matrix)
             design = replace(design, matrix=read_only(matrix))
         self.rows: Indices = rows
-        self.design: Design = compiled(design)
+        self.design: Design = for_many_products(design)
         self.solver: LeastSquaresSolver = last.solver if last else LeastSquaresSolver()
         self.curvature: Curvature | None = None
         self.formed_at = np.empty(0)

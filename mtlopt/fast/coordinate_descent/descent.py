@@ -11,6 +11,8 @@ from mtlopt.fast.runs.run import Run
 
 # Sweeps between two looks at the gap: at first, and at most.
 _FIRST_ROUND, _LONGEST_ROUND = 5, 6
+# A ridge makes the gap of second order in the error, so it closes sooner.
+_FIRST_UNDER_RIDGE = 2
 
 
 def make_sweeper(model: Quadratic, penalty: Regulariser, start: Estimate) -> GramSweeper | ColumnSweeper:
@@ -39,7 +41,7 @@ def descend(
     answer, spent, shortfall = Answer.of(start), 0, model.shortfall(penalty, accuracy, start)
     looks = [(spent, shortfall)]
     while shortfall > 1 and not run.is_spent:
-        needed = _sweeps_needed(looks)
+        needed = _sweeps_needed(looks) if spent else _FIRST_UNDER_RIDGE if penalty.ridge else _FIRST_ROUND
         # Early sweeps also shorten the next engine's work, so some are worth it even if the rate is poor.
         if (spent > max(patience / 4, 10) and needed > patience) or spent > 3 * patience + 12:
             break
@@ -53,8 +55,6 @@ def descend(
 
 def _sweeps_needed(looks: list[tuple[int, float]]) -> float:
     """Extrapolate the rate of the later half of the looks, each a count of sweeps and a shortfall."""
-    if len(looks) < 2:
-        return _FIRST_ROUND
     half = len(looks) // 2
     earlier, best = (min(shortfall for _, shortfall in part) for part in (looks[:half], looks[half:]))
     rate = math.log(earlier / best) / (looks[-1][0] - looks[half - 1][0])

@@ -6,12 +6,14 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from mtlopt.base.arrays import Array, Indices
+from mtlopt.base.checks import read_only
 from mtlopt.base.designs import Design, SharedDesign, StackedDesign
 from mtlopt.base.threads import in_spans
 from mtlopt.fast.linalg.products import product, transposed_product
+from mtlopt.fast.linalg.tiles import inner_products, subtract_product
 from mtlopt.fast.runs.jit import kernel
 
-_FEWEST_SHARED_ENTRIES = 4e6
+_FEWEST_SHARED_ENTRIES, _FEW_TASKS = 4e6, 8
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,6 +57,31 @@ class _CompiledShared(SharedDesign):
 
     def correlate(self, values: Array) -> Array:
         return np.ascontiguousarray(transposed_product(self.matrix, self.as_table(values)))
+
+
+@dataclass(frozen=True, eq=False)
+class _ThinShared(SharedDesign):
+    def predict(self, W: Array) -> Array:
+        table = np.empty((len(self.matrix), self.n_tasks))
+        inner_products(self.matrix, W.T.copy(), table)
+        return table.ravel() if self.is_complete else table[self.row, self.task]
+
+    def correlate(self, values: Array) -> Array:
+        (n, d), T = self.matrix.shape, self.n_tasks
+        # The kernel is quickest on whole pairs of tasks.
+        factors, columns = np.zeros((n, T + T % 2)), np.zeros((T + T % 2, d))
+        np.negative(self.as_table(values), out=factors[:, :T])
+        subtract_product(factors, self.matrix, columns)
+        return columns[:T].T.copy()
+
+
+def for_many_products(design: Design) -> Design:
+    """A few tasks leave BLAS mostly packing X. Kernels that do without are worth compiling only for a path."""
+    matrix = design.matrix
+    is_thin = type(design) is SharedDesign and not design.is_sparse and 2 <= design.n_tasks <= _FEW_TASKS
+    if not is_thin or matrix.size >= _FEWEST_SHARED_ENTRIES:
+        return compiled(design)
+    return _ThinShared(read_only(np.ascontiguousarray(matrix)), design.row, design.task, design.n_tasks)
 
 
 def compiled(design: Design) -> Design:

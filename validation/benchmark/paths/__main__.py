@@ -44,8 +44,10 @@ def main():
     parser.add_argument(
         "names", nargs="*", metavar="WORKLOAD", help=f"default: all of {', '.join(WORKLOADS)}"
     )
-    parser.add_argument("--seed", type=int, default=0, help="for the generated data")
-    parser.add_argument("--scale", type=float, default=1.0, help="multiplies their rows and features")
+    parser.add_argument("--seed", type=int, default=0)
+    parser.add_argument(
+        "--scale", type=float, default=1.0, help="multiplies the rows, and generated features"
+    )
     options = parser.parse_args()
     for name in set(options.names) - set(WORKLOADS):
         parser.error(f"unknown workload {name}")

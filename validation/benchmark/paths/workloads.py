@@ -1,4 +1,4 @@
-"""The data of each path. `scale` multiplies the rows and the features of the generated ones."""
+"""The data of each path. `scale` multiplies its rows, and the features of the generated ones."""
 
 from collections.abc import Callable
 from functools import partial
@@ -65,15 +65,22 @@ def own_designs(n_tasks, n, d, n_true, rng, scale, signs=False):
     return Xs, [np.where(y > 0, 1.0, -1.0) for y in ys] if signs else ys
 
 
+def _some_rows(rng, n, scale):
+    """Real data takes another size by leaving out rows at random, or by repeating some."""
+    return np.sort(np.resize(rng.permutation(n), round(n * scale)))
+
+
 def scene(rng, scale):
     X, Y = loaders.multilabel_arrays("scene")
-    return standardised(X), Y
+    rows = _some_rows(rng, len(X), scale)
+    return standardised(X[rows]), Y[rows]
 
 
 def school(rng, scale):
-    Xs, ys = loaders.school_lists()
-    pooled = np.vstack(Xs)[:, :-1]
-    return [standardised(X[:, :-1], pooled) for X in Xs], [y - y.mean() for y in ys]
+    schools = [(X, y, _some_rows(rng, len(y), scale)) for X, y in zip(*loaders.school_lists(), strict=True)]
+    Xs, ys = [X[rows, :-1] for X, _, rows in schools], [y[rows] for _, y, rows in schools]
+    pooled = np.vstack(Xs)
+    return [standardised(X, pooled) for X in Xs], [y - y.mean() for y in ys]
 
 
 cohorts = partial(own_designs, 8, 150, 5000, 30)

@@ -1,0 +1,154 @@
+"""L-BFGS on the dual of an elastic net, with a memory that lasts along the path.
+
+A ridge makes the dual smooth: W is a proximal step of Xᵀa, and the gradient is the misfit between XW and the fitted
+values that `a` stands for. A step takes just the two products that a proof needs anyway. The dual path also has no
+kink where a row enters, so it extrapolates well. A weak ridge makes the dual stiff, and sweeps are then faster.
+"""
+
+import math
+from collections import deque
+
+import numpy as np
+from scipy.linalg.blas import daxpy, ddot
+
+from mtlopt.base.arrays import Array
+from mtlopt.fast.continuation.working_set import Found, WorkingSet
+from mtlopt.fast.operators.regulariser import Regulariser
+from mtlopt.fast.runs.run import Run
+from mtlopt.problems.losses import LogisticLoss, Loss
+from mtlopt.problems.norms import NormProblem
+from mtlopt.tasks import Tasks
+
+_MEMORY = 10
+# Sweeps cost about so many steps. On a wide working set they do without Gram matrices, and cost more.
+_FAIR_STEPS, _FAIR_STEPS_IF_WIDE = 4.5, 8.0
+_MOST_STEPS = 14
+# An extrapolation through more points magnifies their errors too much.
+_MOST_POINTS = 3
+
+
+class DualAscent:
+    def __init__(self, batch_length: int) -> None:
+        # Each is a step in `a`, the fall of the gradient along it, and their inner product.
+        self.secants: deque[tuple[Array, Array, float]] = deque(maxlen=_MEMORY)
+        # Falling strengths with their dual points: enough to extrapolate, wherever a batch is cut short.
+        self.recent: deque[tuple[float, Array]] = deque(maxlen=batch_length + _MOST_POINTS)
+        self.usual_steps, self.pause, self.next_pause = 0.0, 0, 4
+
+    @staticmethod
+    def suits(problem: NormProblem) -> bool:
+        tasks = problem.tasks
+        return problem.ridge > 0 and _is_wide(tasks, tasks.n_features) and bool(tasks.weights.all())
+
+    def remember(self, strength: float, a: Array) -> None:
+        while self.recent and self.recent[-1][0] <= strength:
+            self.recent.pop()
+        self.recent.append((strength, a))
+
+    def solve(self, problem: NormProblem, run: Run, working_set: WorkingSet, gap: float) -> Found | None:
+        """Return None where sweeps are likely to do better. Each such verdict lasts twice as long as the last."""
+        self.pause -= 1
+        if self.pause >= 0 or not self.recent:
+            return None
+        while len(self.recent) > 1 and self.recent[-1][0] < problem.strength:
+            self.recent.pop()
+        before = run.n_iter
+        with np.errstate(all="ignore"):
+            found = self._ascend(problem, run, working_set, gap)
+        self.usual_steps += (run.n_iter - before - self.usual_steps) / 3
+        is_wide = _is_wide(problem.tasks, len(working_set.rows))
+        if found is None or self.usual_steps > (_FAIR_STEPS_IF_WIDE if is_wide else _FAIR_STEPS):
+            self.usual_steps, self.pause, self.next_pause = _FAIR_STEPS, self.next_pause, 2 * self.next_pause
+            self.secants.clear()
+        return found
+
+    def _ascend(self, problem: NormProblem, run: Run, working_set: WorkingSet, gap: float) -> Found | None:
+        loss, design, task = problem.loss_term, working_set.design, problem.tasks.task
+        regulariser = Regulariser.of(problem).on_rows(working_set.rows)
+        compliance = 1.0 / (problem.ridge * regulariser.norm.weights[:, None])
+        a, last, b = (
+            _inside(loss, self._start(problem.strength), self.recent[-1][1]),
+            None,
+            np.zeros(design.n_tasks),
+        )
+        for _ in range(_MOST_STEPS):
+            run.n_iter += 1
+            correlation = design.correlate(a)
+            W = regulariser.prox(correlation, 1.0)
+            W *= compliance
+            fitted, (wanted, curvatures) = design.predict(W), _fitted_behind(loss, a)
+            gain = float(a @ fitted)
+            if problem.intercept:
+                b = _task_means(loss, wanted - fitted, curvatures)
+                fitted = fitted + b[task]
+            value, gradient = loss.value(fitted), wanted - fitted
+            if last and (product := float((step := a - last[0]) @ (fall := last[1] - gradient))) > 0:
+                self.secants.append((step, fall, product))
+            last, following = (a, gradient), _inside(loss, a + self._direction(loss, gradient, curvatures), a)
+            # W and Xᵀa meet Fenchel's inequality exactly, so only the loss adds to the gap.
+            excess = value + gain - loss.dual_value(a)
+            if not math.isfinite(excess):
+                break
+            # The penalty is at most the gain, which spares most steps its sum.
+            objective = value + (regulariser.cost(W) if excess <= gap * problem.scale(value + gain) else gain)
+            if excess <= gap * problem.scale(objective):
+                # The next iterate costs no product, and extrapolation magnifies what error is left.
+                self.remember(problem.strength, following)
+                return Found(W, b, fitted, objective, a, correlation)
+            a = following
+        return None
+
+    def _start(self, strength: float) -> Array:
+        """Extrapolate in the logarithm of the strength, through as many of the last points as are evenly spaced."""
+        places = [math.log(known / strength) for known, _ in reversed(self.recent)][:_MOST_POINTS]
+        spacings, count = np.diff([0.0, *places]), 1
+        while count < len(places) and 0.5 * spacings[count] <= spacings[count - 1] <= 2 * spacings[count]:
+            count += 1
+        places, start = places[:count], np.zeros(len(self.recent[-1][1]))
+        for own, (_, a) in zip(places, reversed(self.recent), strict=False):
+            start += math.prod(other / (other - own) for other in places if other != own) * a
+        return start
+
+    def _direction(self, loss: Loss, gradient: Array, curvatures: Array) -> Array:
+        """The two-loop recursion, from a multiple of the inverse Hessian of the loss's own dual."""
+
+        def preconditioned(values: Array) -> Array:
+            if loss.intercept:
+                values = values - _task_means(loss, values, curvatures)[loss.tasks.task]
+            return curvatures * values
+
+        rest, shares = gradient.copy(), []
+        for step, fall, product in reversed(self.secants):
+            shares.append(ddot(step, rest) / product)
+            rest = daxpy(fall, rest, a=-shares[-1])
+        direction = preconditioned(rest)
+        if self.secants:
+            _, fall, product = self.secants[-1]
+            direction *= product / (fall @ preconditioned(fall))
+        for (step, fall, product), share in zip(self.secants, reversed(shares), strict=True):
+            direction = daxpy(step, direction, a=share - ddot(fall, direction) / product)
+        return direction
+
+
+def _is_wide(tasks: Tasks, n_rows: int) -> bool:
+    return 2 * n_rows * tasks.n_tasks > tasks.n_observations
+
+
+def _task_means(loss: Loss, values: Array, weights: Array) -> Array:
+    return loss.tasks.sum_by_task(weights * values) / loss.tasks.sum_by_task(weights)
+
+
+def _fitted_behind(loss: Loss, a: Array) -> tuple[Array, Array]:
+    """Invert `dual_at`. Also return the loss's second derivatives there."""
+    if not isinstance(loss, LogisticLoss):
+        return loss.y - a / loss.weights, loss.weights
+    share = loss.y * a / loss.weights
+    return loss.y * np.log((1.0 - share) / share), loss.y * a * (1.0 - share)
+
+
+def _inside(loss: Loss, a: Array, origin: Array) -> Array:
+    """Make `a` allowed, and keep it off the sides of a box, where the gradient is infinite."""
+    if isinstance(loss, LogisticLoss):
+        origin = origin + 1e-12 * (0.5 * (loss.lower + loss.upper) - origin)
+        a = np.clip(a, 0.1 * origin + 0.9 * loss.lower, 0.1 * origin + 0.9 * loss.upper)
+    return loss.allowed_dual(a)
