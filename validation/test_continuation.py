@@ -11,6 +11,10 @@ from scipy import sparse
 
 from mtlopt import Tasks, fast, paths, problems
 from mtlopt.fast import path
+from mtlopt.fast.coordinate_descent.row_lengths import at_best_lengths
+from mtlopt.fast.linalg.grams import times_blocks
+from mtlopt.fast.operators.regulariser import Regulariser
+from mtlopt.fast.quadratics.quadratic import Accuracy, Curvature, Estimate, Quadratic
 from mtlopt.problems.path_proofs import from_grams, from_single_precision
 from mtlopt.problems.proofs.gram_space import GramSpace
 
@@ -112,7 +116,7 @@ def test_the_loss_from_gram_matrices_concedes_its_cancellation():
     X[:, 1] = X[:, 0] + 1e-6 * X[:, 1]
     tasks = Tasks.from_shared(X, X @ W + 1e-3 * X[::-1, :1])
     space = GramSpace(tasks, intercept=True)
-    residual = space.residual(W)
+    residual = space.residual(W, times_blocks(space.grams, W))
     loss, error = space.loss(residual, residual.b)
     misfit = exact(tasks.y) - exact(X) @ exact(W[:, 0]) - Fraction(residual.b[0])
     assert 1e-3 * loss < abs(misfit @ misfit / 2 - Fraction(loss)) <= error
@@ -125,7 +129,7 @@ def test_the_dual_point_from_gram_matrices_concedes_its_cancellation():
     X[:, 1] = X[:, 0] + 1e-6 * X[:, 1]
     W = np.linalg.lstsq(X, Y)[0]
     space = GramSpace(Tasks.from_shared(X, Y), intercept=False)
-    dual, a = space.dual(space.residual(W)), exact(Y) - exact(X) @ exact(W)
+    dual, a = space.dual(space.residual(W, times_blocks(space.grams, W))), exact(Y) - exact(X) @ exact(W)
     apart = np.abs(exact(X).T @ a - exact(dual.correlation))[:, 0]
     assert apart.max() > 0
     assert (apart <= dual.errors).all()
@@ -142,3 +146,24 @@ def test_single_precision_never_understates_a_correlation(unit):
     assert (np.linalg.norm(rough.astype(float), axis=1) < true).any()
     assert (true <= bounds).all()
     assert (bounds < true + 1e-3).all()
+
+
+@pytest.mark.parametrize("ridge", [0.0, 3.0])
+@pytest.mark.parametrize("is_shared", [True, False])
+def test_at_the_best_lengths_the_gap_is_of_second_order(is_shared, ridge):
+    X, Y = shared_arrays(n=90, d=11)
+    X = np.cumsum(X, axis=1)
+    tasks = Tasks.from_shared(X, Y) if is_shared else Tasks(X, Y[:, 0], np.arange(90) % 3)
+    lam, weights = 0.02 * problems.lam_max(tasks), 1.0 + np.arange(11) % 2
+    problem = problems.NormPenalized(tasks, lam=lam, ridge=ridge, feature_weights=weights)
+    optimum, penalty = fast.solve(problem, 1e-11).variables["W"], Regulariser.of(problem)
+    origin = Estimate(np.zeros(optimum.shape), tasks.design.correlate(tasks.y))
+    model = Quadratic(Curvature(tasks.design, tasks.weights, False), origin, problem.baseline, tasks.y)
+    noise, gaps = np.random.default_rng(0).standard_normal(optimum.shape), []
+    for size in (1e-3, 1e-4):
+        primal, dual = at_best_lengths(model, penalty, model.at(optimum * (1 + size * noise)))
+        a, variables = tasks.y - tasks.design.predict(dual.W), {"W": primal.W, "b": np.zeros(3)}
+        gaps.append(problem.objective(variables) - problem.certify({"a": a}).lower_bound)
+        estimate = model.shortfall(penalty, Accuracy(1.0, 0.0), primal, dual)
+        assert estimate == pytest.approx(gaps[-1], rel=0.05)
+    assert gaps[0] / gaps[1] == pytest.approx(100, rel=0.1)

@@ -15,7 +15,7 @@ def _norm_prox(problem: NormProx, run: Run, start: Variables | None) -> None:
     if problem.is_euclidean:
         W = shrinkage.prox(V, problem.norm, weights, problem.form)
     else:
-        W = np.empty(V.shape)
+        W = np.zeros(V.shape)
         for j, threshold in enumerate(problem.form.dual_limit * weights):
             update_row((NORM_CODES[problem.norm], 0.0), h[j] * V[j], h[j], threshold, W[j])
     run.offer({"W": W})

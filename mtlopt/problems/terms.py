@@ -74,7 +74,11 @@ class RowPenalty(Term):
         """`weights` multiplies the strengths in each row. A number counts rows of weight 1."""
         weights = np.ones(weights) if isinstance(weights, int) else weights
         for strength in (lam, ridge):
-            if ((strength * weights < TINY) & (weights > 0) & (strength > 0)).any():
+            products = strength * weights
+            if (
+                products.min(initial=TINY) < TINY
+                and ((products < TINY) & (weights > 0) & (strength > 0)).any()
+            ):
                 raise ValueError("a strength, times its feature weight, is out of range: below 1e-308")
         if entries and not lam:
             norm, lam, entries = "l1", entries, 0.0

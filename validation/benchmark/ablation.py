@@ -133,7 +133,12 @@ CASES = {
         {"fast.continuation.in_batches.DualAscent.suits": never},
     ),
     "_ThinShared": Case(
-        Work("l21", 2, 500, 5000, 0.02, strengths=50, ridge=1), {"fast.linalg.compiled_design._FEW_TASKS": 0}
+        Work("l21", 2, 500, 3000, 0.003, strengths=50, ridge=10),
+        {"fast.linalg.compiled_design._FEW_TASKS": 0},
+    ),
+    "best lengths": Case(
+        Work("l21", 100, 150, 60, 1e-3, "own", correlation=0.9, strengths=50),
+        {"fast.coordinate_descent.descent.cost_in_sweeps": lambda *_: np.inf},
     ),
     "GramSweeper": Case(
         Work("l1inf", 10, 10_000, 300, 0.003, correlation=0.9), {f"{_CURVATURE}.prefers_grams": False}

@@ -14,7 +14,7 @@ from mtlopt.fast.quadratics.quadratic import Accuracy, Curvature, Estimate, Quad
 from mtlopt.problems.norm_penalized import NormPenalized
 from mtlopt.problems.norms import NormProblem
 from mtlopt.problems.path_proofs import from_grams
-from mtlopt.problems.proofs.gram_space import GramSpace
+from mtlopt.problems.proofs.gram_space import GramSpace, Residual
 from mtlopt.solution import Solution
 
 _MOST_FEATURES, _MOST_ENTRIES = 1000, 2**25
@@ -25,7 +25,11 @@ class GramPath:
         self.trail, self.space = trail, GramSpace(problem.tasks, problem.intercept)
         self.curvature = Curvature(problem.tasks.design, problem.tasks.weights, problem.intercept)
         self.curvature.adopt(Grams(self.space.grams, self.space.means))
-        self.lam_max, self.solver = problem.norm_of.dual(self.space.linear), LeastSquaresSolver()
+        self.lam_max, self.solver = (
+            problem.norm_of.dual(self.space.linear),
+            LeastSquaresSolver(fits_lengths=True),
+        )
+        self.last: Estimate | None = None
 
     @staticmethod
     def suits(problem: NormProblem) -> bool:
@@ -35,23 +39,32 @@ class GramPath:
         n_blocks = tasks.n_tasks if common_weights(tasks.design, tasks.weights) is None else 1
         return tasks.n_observations >= d * tasks.n_tasks and n_blocks * d * d <= _MOST_ENTRIES
 
+    def _residual(self, W: Array) -> Residual:
+        return self.space.residual(W, self.curvature.times(W))
+
+    def _value(self, problem: NormProblem, point: Estimate) -> float:
+        return 0.5 * self.space.squares(*point) + Regulariser.of(problem).cost(point.W)
+
     def advance(self, strengths: list[float]) -> list[Solution]:
         """Return the proved answer at the first strength, or none."""
         trail, space = self.trail, self.space
         problem, run = trail.run_at(strengths[0])
         is_null = not trail.recent or (isinstance(problem, NormPenalized) and problem.lam >= self.lam_max)
         W = np.zeros(problem.shapes["W"]) if is_null else next_start(problem, trail.recent)[0]
-        primal = space.residual(W)
+        origin = Estimate(W, space.linear - self.curvature.times(W))
+        # Among collinear columns the last answers wander, and their curve can lead far astray.
+        if not is_null and self.last and self._value(problem, self.last) < self._value(problem, origin):
+            origin = self.last
         self.solver.begin(run)
         for share in (0.7, 0.07) * (problem.baseline > 0):
-            origin = Estimate(primal.W, primal.correlation)
-            model = Quadratic(self.curvature, origin, 0.5 * primal.squares, np.empty(0))
+            model = Quadratic(self.curvature, origin, 0.5 * space.squares(*origin), np.empty(0))
             accuracy = Accuracy(share * trail.tol * problem.scale(0.0), share * trail.tol)
             answer = self.solver.minimise(model, Regulariser.of(problem), accuracy)
-            primal = primal if answer.primal is origin else space.residual(answer.primal.W)
-            proving = primal if answer.dual is answer.primal else space.residual(answer.dual.W)
+            primal = self._residual(answer.primal.W)
+            proving = primal if answer.dual is answer.primal else self._residual(answer.dual.W)
             step = Step(problem.strength, primal.W.copy(), trail.as_stored(primal.W, primal.b))
             bounds = from_grams(problem, space, primal, step.b, proving)
+            self.last = origin = Estimate(primal.W, primal.correlation)
             if bounds.gap <= trail.tol:
                 return [trail.accept(step, bounds, run.n_iter, partial(_dual_point, problem, *proving[:2]))]
         return []

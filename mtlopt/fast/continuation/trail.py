@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mtlopt.base.arrays import Array, Variables, row_products
-from mtlopt.fast.quadratics.quadratic import nonzero_rows
+from mtlopt.base.arrays import Array, Variables
+from mtlopt.fast.runs.jit import kernel
 from mtlopt.fast.runs.run import Run
 from mtlopt.problems.norm_penalized import NormPenalized
 from mtlopt.problems.norms import NormProblem
@@ -30,17 +30,34 @@ def next_start(problem: NormProblem, recent: list[Step]) -> tuple[Array, Array]:
     apart, ahead = newer.strength - older.strength, problem.strength - newer.strength
     if not (isinstance(problem, NormPenalized) and apart and 0 < ahead / apart <= 2):
         return newer.W, newer.b
-    change, earlier = newer.W - older.W, older.strength - oldest.strength
-    W = newer.W + ahead / apart * change
     # A row's direction turns under ℓ2,1. The other norms have straighter paths.
-    if problem.norm == "l21" and 0.5 <= earlier / apart <= 2:
-        bend = (change / apart - (older.W - oldest.W) / earlier) * (
-            ahead * (ahead + apart) / (apart + earlier)
-        )
-        W += bend * nonzero_rows(oldest.W)[:, None]
-    # What is zero, or what the curve takes through zero, starts at zero.
-    W *= W * newer.W > 0 if problem.norm == "l1" else row_products(W, newer.W)[:, None] > 0
+    earlier = older.strength - oldest.strength
+    is_bent = problem.norm == "l21" and 0.5 <= earlier / apart <= 2
+    bend = ahead * (ahead + apart) / (apart + earlier) if is_bent else 0.0
+    shares = ahead / apart, bend / apart, bend / earlier if is_bent else 0.0
+    W = _continued(oldest.W, older.W, newer.W, *shares, problem.norm == "l1")
     return W, newer.b + ahead / apart * (newer.b - older.b)
+
+
+@kernel
+def _continued(
+    oldest: Array, older: Array, newer: Array, slope: float, late: float, early: float, is_by_entry: bool
+) -> Array:
+    """Only a row that was in use throughout bends. What is zero, or would pass through zero, starts at zero."""
+    W, T = np.empty(newer.shape), newer.shape[1]
+    for j in range(len(W)):
+        square = overlap = 0.0
+        for t in range(T):
+            square += oldest[j, t] * oldest[j, t]
+        ahead, behind = (slope + late, early) if square > 0.0 else (slope, 0.0)
+        for t in range(T):
+            W[j, t] = (
+                newer[j, t] + ahead * (newer[j, t] - older[j, t]) - behind * (older[j, t] - oldest[j, t])
+            )
+            overlap += W[j, t] * newer[j, t]
+        for t in range(T * (is_by_entry or not overlap > 0.0)):
+            W[j, t] = W[j, t] if is_by_entry and W[j, t] * newer[j, t] > 0.0 else 0.0
+    return W
 
 
 class Trail:

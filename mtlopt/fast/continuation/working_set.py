@@ -49,7 +49,7 @@ class WorkingSet:
             design = replace(design, matrix=read_only(matrix))
         self.rows: Indices = rows
         self.design: Design = for_many_products(design)
-        self.solver: LeastSquaresSolver = last.solver if last else LeastSquaresSolver()
+        self.solver: LeastSquaresSolver = last.solver if last else LeastSquaresSolver(fits_lengths=True)
         self.curvature: Curvature | None = None
         self.formed_at = np.empty(0)
 

@@ -37,7 +37,7 @@ class ColumnSweeper(ABC):
             self.state[: residual.size].reshape(residual.shape),
         )
         self.W[:], self.residual[:] = W, residual
-        self.thresholds = penalty.form.dual_limit * penalty.norm.weights
+        self.thresholds = penalty.thresholds
         self.rule = penalty.rule
         self.anderson, self.visited = Anderson(self.memory), nonzero_rows(W)
         # The last sweep's change of the residual. It is extrapolated only if another sweep follows.
@@ -121,7 +121,7 @@ class WeightedSweeper(ColumnSweeper):
         columns = self.columns
         arrays: list[Any]
         if isinstance(columns, TaskColumns):
-            arrays = [columns.features, columns.firsts, columns.starts]
+            arrays = [columns.features, columns.firsts, columns.starts, columns.is_weighted]
         else:
             assert isinstance(columns, SparseColumns)
             arrays = [columns.starts, columns.rows, columns.values, columns.first_task]
@@ -270,6 +270,7 @@ def _sweep_tasks(
     features: Array,
     firsts: Indices,
     starts: Indices,
+    is_weighted: bool,
     weights: Array,
     diagonal: Array,
     means: Array,
@@ -292,10 +293,12 @@ def _sweep_tasks(
         for t in range(T):
             sums, change, first = spread(0.0), spread(changes[t]), firsts[t] - starts[t]
             for i in range(starts[t], starts[t + 1]):
-                value = load(R, i) - change * load(weights, i) * load(features, last * width + first + i)
+                scaled = change * load(weights, i) if is_weighted else change
+                value = load(R, i) - scaled * load(features, last * width + first + i)
                 sums += load(features, j * width + first + i) * value
                 store(R, i, value)
             u[t] = total(sums) + diagonal[j, t] * W[j, t] + offsets[t] * totals[t] * means[j, t]
+            w[t] = W[j, t]
         update_row(rule, u, diagonal[j], thresholds[j], w)
         for t in range(T):
             changes[t], W[j, t] = w[t] - W[j, t], w[t]
@@ -331,7 +334,7 @@ def _sweep_sparse(
         if not visited[j]:
             continue
         for t in range(T):
-            u[t] = diagonal[j, t] * W[j, t] + offsets[t] * totals[t] * means[j, t]
+            u[t], w[t] = diagonal[j, t] * W[j, t] + offsets[t] * totals[t] * means[j, t], W[j, t]
         for entry in range(starts[j], starts[j + 1]):
             i = rows[entry]
             for cell in range(R.shape[1]):

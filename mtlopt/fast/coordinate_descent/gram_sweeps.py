@@ -25,7 +25,7 @@ class GramSweeper:
         self.diagonal[:] = grams.diagonal
         self.rule, (self.k, T) = penalty.rule, start.W.shape
         self.thresholds = aligned_zeros(self.k)
-        self.thresholds[: self.k] = penalty.form.dual_limit * penalty.norm.weights
+        self.thresholds[: self.k] = penalty.thresholds
         states = aligned_empty(3 * _MEMORY // 2 + 2, 2, T, self.k)
         self.state, self.trial, self.count = states[0], states[1], 0
         self.state[:, :, self.k :] = 0.0
@@ -58,7 +58,7 @@ def _sweep(matrices: Array, diagonal: Array, thresholds: Array, rule: Rule, W: A
             if j >= k:
                 continue
             for t in range(T):
-                u[t] = R[t, j] + diagonal[j, t] * W[t, j]
+                u[t], w[t] = R[t, j] + diagonal[j, t] * W[t, j], W[t, j]
             for earlier in range(m * shared):
                 coupling = matrices[0, j, first + earlier]
                 for t in range(T):

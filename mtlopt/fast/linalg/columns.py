@@ -45,7 +45,7 @@ class WeightedColumns(ABC):
     def __init__(self, design: Design, weights: Array, means: Array, totals: Array) -> None:
         self.design = design
         self._arrange()
-        self.weights = self.lay_out(weights)
+        self.weights, self.is_weighted = self.lay_out(weights), bool((weights != 1.0).any())
         self.inverse_weights = 1.0 / np.where(self.weights > 0, self.weights, np.inf)
         raw = self._squares(weights)
         centred = raw - totals * means**2
@@ -134,10 +134,10 @@ def _task_products(features: Array, firsts: Indices, starts: Indices, values: Ar
 
 @kernel
 def _transpose(matrix: Array, places: Indices, out: Array) -> None:
-    for first in range(0, matrix.shape[1], 8):
-        for i in range(matrix.shape[0]):
-            for j in range(first, min(first + 8, matrix.shape[1])):
-                out[j, places[i]] = matrix[i, j]
+    for first in range(0, len(matrix), 8):
+        for j in range(matrix.shape[1]):
+            for i in range(np.uintp(first), np.uintp(min(first + 8, len(matrix)))):
+                out[j, np.uintp(places[i])] = matrix[i, j]
 
 
 @kernel

@@ -51,7 +51,10 @@ class Grams:
         return Grams(self.matrices.take(columns, axis=1).take(columns, axis=2), self.means[columns])
 
     def times(self, W: Array) -> Array:
-        return times_blocks(self.matrices, W)
+        """Once sweeps have padded the matrices, those are in the cache."""
+        if len(self.matrices) == 1 or "padded" not in vars(self):
+            return times_blocks(self.matrices, W)
+        return _times_padded(self.padded, W.T.copy())[:, : len(W)].T.copy()
 
 
 def times_blocks(matrices: Array, W: Array) -> Array:
@@ -192,3 +195,20 @@ def _add_chunk(Z: Array, n: int, k: int, sums: Array) -> None:
                 if m % 2 < _GROUPS:
                     at = (i + m // 2) * width + j + m % 2
                     store(sums, at, load(sums, at) + value)
+
+
+@kernel
+def _times_padded(matrices: Array, columns: Array) -> Array:
+    (T, k, padded), width = matrices.shape, matrices.shape[2] // WIDTH
+    products = np.zeros((T, padded))
+    for t in range(T):
+        for j in range(k):
+            if columns[t, j] != 0.0:
+                factor, first = spread(columns[t, j]), (t * k + j) * width
+                for i in range(width):
+                    store(
+                        products,
+                        t * width + i,
+                        load(products, t * width + i) + factor * load(matrices, first + i),
+                    )
+    return products

@@ -27,7 +27,8 @@ _MAX_STRENGTHS = 40
 class LeastSquaresSolver:
     """Remembers from one model to the next which engines have proved too slow, and along a path its inverse."""
 
-    def __init__(self) -> None:
+    def __init__(self, *, fits_lengths: bool = False) -> None:
+        self.fits_lengths = fits_lengths
         self.metric: Metric | None = None
 
     def begin(self, run: Run) -> None:
@@ -55,7 +56,9 @@ class LeastSquaresSolver:
             patience = (
                 _splitting_cost(model) if may_split else _patience(model, penalty) if has_successor else 5000
             )
-            answer, solved = descend(model, penalty, start, accuracy, run, patience)
+            answer, solved = descend(
+                model, penalty, start, accuracy, run, patience, fits_lengths=self.fits_lengths
+            )
             if solved or run.is_spent or penalty.name != "l21" or not has_successor:
                 return answer, solved
             start, self.engine = answer.primal, SPLITTING if may_split else NEWTON
@@ -75,7 +78,7 @@ class LeastSquaresSolver:
     def _split(
         self, model: Quadratic, penalty: Regulariser, start: Estimate, accuracy: Accuracy
     ) -> tuple[Answer, bool]:
-        thresholds = penalty.form.dual_limit * penalty.norm.weights
+        thresholds = penalty.thresholds
         try:
             self.metric = fitting_metric(model.curvature.grams, thresholds, start.W, self.metric)
         except np.linalg.LinAlgError:

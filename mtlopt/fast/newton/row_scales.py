@@ -26,7 +26,7 @@ def newton_on_scales(
     run: Run,
     ridge_at: Callable[[Array], Ridge],
 ) -> tuple[Estimate, bool]:
-    thresholds = penalty.form.dual_limit * penalty.norm.weights
+    thresholds = penalty.thresholds
     try:
         ridge = ridge_at(row_norms(start.W) / thresholds)
         for _ in range(_MAX_STEPS):

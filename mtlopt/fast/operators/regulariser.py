@@ -1,5 +1,6 @@
 """A norm together with the form that charges for it, as the solvers see them."""
 
+import math
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -8,6 +9,7 @@ import numpy as np
 from mtlopt.base.arrays import Array, Indices, row_products
 from mtlopt.fast.operators import shrinkage
 from mtlopt.fast.operators.row_updates import NORM_CODES, Rule
+from mtlopt.fast.runs.jit import kernel
 from mtlopt.problems.forms import Form, Penalized
 from mtlopt.problems.matrix_norms import MatrixNorm, RowNorm
 from mtlopt.problems.norms import NormProblem
@@ -36,7 +38,12 @@ class Regulariser:
         cost = self.form.cost(self.norm(W))
         return cost + 0.5 * self.ridge * float(self.norm.weights @ row_products(W, W)) if self.ridge else cost
 
-    @property
+    @cached_property
+    def thresholds(self) -> Array:
+        """Of a penalty: the dual norm at which each row leaves zero."""
+        return self.form.dual_limit * self.norm.weights
+
+    @cached_property
     def rule(self) -> Rule:
         return NORM_CODES[self.name], self.ridge / self.form.dual_limit
 
@@ -46,12 +53,23 @@ class Regulariser:
 
     def prices(self, correlation: Array) -> list[tuple[float, float]]:
         """Return the ways to make a dual point feasible: each a shrinkage, and the conjugate after it."""
-        size = self.norm.dual(correlation)
+        conjugate = self._elastic_net.conjugate(correlation) if self.ridge else 0.0
+        return self._prices(self.norm.dual(correlation), conjugate)
+
+    def _prices(self, size: float, under_ridge: float) -> list[tuple[float, float]]:
         shrinkage = self.form.dual_shrinkage(size)
         into_ball = [(shrinkage, self.form.conjugate(size))]
         if not self.ridge or shrinkage == 1:
             return into_ball
-        return [(1.0, self._elastic_net.conjugate(correlation)), *into_ball * (shrinkage > 0.999)]
+        return [(1.0, under_ridge), *into_ball * (shrinkage > 0.999)]
+
+    def cost_and_prices(self, W: Array, correlation: Array) -> tuple[float, list[tuple[float, float]]]:
+        """Each look at a gap needs both, and a small solve is mostly such looks."""
+        if self.name != "l21" or not isinstance(self.form, Penalized):
+            return self.cost(W), self.prices(correlation)
+        W, G = (each if each.flags.carray else each.copy() for each in (W, correlation))
+        cost, gauge, under_ridge = _l21_cost_and_conjugate(W, G, self.thresholds, self.rule[1])
+        return cost, self._prices(gauge * self.form.lam, under_ridge)
 
     def prox(self, V: Array, step: float) -> Array:
         return shrinkage.prox(V, self.name, self.norm.weights, self.form, step)
@@ -89,3 +107,20 @@ class Regulariser:
             )
         strength = self.form.lam if isinstance(self.form, Penalized) else dual_norms.max()
         return W * (sizes * strength >= sizes.sum() * (strength - dual_norms))
+
+
+@kernel
+def _l21_cost_and_conjugate(
+    W: Array, G: Array, thresholds: Array, ridge: float
+) -> tuple[float, float, float]:
+    """Between them comes the largest ratio of a row's dual norm to its threshold. `ridge` is as in a `Rule`."""
+    cost = gauge = distances = 0.0
+    for j in range(len(W)):
+        square = dual_square = 0.0
+        for t in range(W.shape[1]):
+            square, dual_square = square + W[j, t] * W[j, t], dual_square + G[j, t] * G[j, t]
+        cost += thresholds[j] * (math.sqrt(square) + 0.5 * ridge * square)
+        ratio = math.sqrt(dual_square) / thresholds[j]
+        gauge = gauge if ratio <= gauge else ratio
+        distances += 0.0 if ratio <= 1.0 else thresholds[j] * (ratio - 1.0) * (ratio - 1.0)
+    return cost, gauge, 0.5 * distances / ridge

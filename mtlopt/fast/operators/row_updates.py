@@ -15,17 +15,20 @@ Rule: TypeAlias = tuple[int, float]
 
 @inner_kernel
 def _update_l21(u: Array, h: Array, ridge: float, threshold: float, w: Array) -> None:
-    """w = θu / (1 + θh), where θ makes ‖u / (1 + θh)‖ equal to the threshold."""
-    square = 0.0
+    """w = θu / (1 + θh), where θ makes ‖u / (1 + θh)‖ equal to the threshold. So θ = ‖w‖ / threshold."""
+    square = old_square = 0.0
     least = largest = h[0] + ridge
     for t in range(len(u)):
-        square += u[t] * u[t]
+        square, old_square = square + u[t] * u[t], old_square + w[t] * w[t]
         least, largest = min(least, h[t] + ridge), max(largest, h[t] + ridge)
     theta = (math.sqrt(square) / threshold - 1.0) / largest
     if not (theta > 0.0 and largest > 0.0):
         theta = 0.0
     elif least < (1.0 - 1e-14) * largest:
-        # The reciprocal of that norm is concave in θ, so Newton's method climbs to the root from below.
+        floor, theta = theta, max(theta, math.sqrt(old_square) / threshold)
+        # The error is about the square of the last step. A sweep's next visit mends what is left.
+        share = 1e-4 if old_square > 0.0 else 1e-8
+        # The reciprocal of that norm is concave in θ, so Newton's method lands below the root, and climbs to it.
         for _ in range(60):
             square = rate = 0.0
             for t in range(len(u)):
@@ -34,10 +37,10 @@ def _update_l21(u: Array, h: Array, ridge: float, threshold: float, w: Array) ->
                 square += term
                 rate += term * (h[t] + ridge) * damping
             step = (math.sqrt(square) / threshold - 1.0) * square / rate
-            if not 0.0 < step < math.inf:
+            if not step < math.inf:
                 break
-            theta += step
-            if step <= 1e-8 * theta:
+            theta = max(theta + step, floor)
+            if abs(step) <= share * theta:
                 break
     for t in range(len(u)):
         w[t] = theta * u[t] / (1.0 + theta * (h[t] + ridge))
@@ -63,7 +66,7 @@ def _update_l1inf(u: Array, h: Array, ridge: float, threshold: float, w: Array) 
 
 @kernel
 def update_row(rule: Rule, u: Array, h: Array, threshold: float, w: Array) -> None:
-    """Write the minimiser into `w`."""
+    """Overwrite `w` with the minimiser. It holds the row as it was, or zeros for all the digits at once."""
     norm, ridge = rule[0], rule[1] * threshold
     if norm == L21:
         _update_l21(u, h, ridge, threshold, w)
@@ -80,7 +83,7 @@ def update_even_row(rule: Rule, u: Array, curvature: float, threshold: float, h:
     """The same where all tasks have one curvature, which for ℓ2,1 has a closed form. `h` is scratch space."""
     if rule[0] != L21:
         for t in range(len(u)):
-            h[t] = curvature
+            h[t], w[t] = curvature, 0.0
         update_row(rule, u, h, threshold, w)
         return
     square = 0.0

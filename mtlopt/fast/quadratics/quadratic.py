@@ -168,7 +168,9 @@ class Quadratic:
         return Quadratic(curvature, Estimate(W, correlation - ridges[:, None] * W), loss, np.empty(0))
 
     def loss(self, estimate: Estimate) -> float:
-        return max(self.origin_loss + loss_change(self.origin, estimate), 0.0)
+        return max(
+            self.origin_loss + (0.0 if estimate is self.origin else loss_change(self.origin, estimate)), 0.0
+        )
 
     def shortfall(
         self, regulariser: Regulariser, accuracy: Accuracy, primal: Estimate, dual: Estimate | None = None
@@ -178,11 +180,11 @@ class Quadratic:
         The bound comes from the residual at `dual`, which is `primal` unless given.
         """
         W, dual = primal.W, dual or primal
-        loss, cost, apart = self.loss(primal), regulariser.cost(W), 0.0
+        loss, (cost, prices), apart = self.loss(primal), regulariser.cost_and_prices(W, dual.correlation), 0.0
         if dual is not primal:
             apart = abs(0.5 * float(np.vdot(W - dual.W, dual.correlation - primal.correlation)))
         gain, gap = float(np.vdot(dual.correlation, W)), np.inf
-        for shrinkage, conjugate in regulariser.prices(dual.correlation):
+        for shrinkage, conjugate in prices:
             misfit = (apart**0.5 + (1.0 - shrinkage) * loss**0.5) ** 2
             gap = min(cost + conjugate - shrinkage * gain + misfit, gap)
         return gap / max(accuracy.absolute, accuracy.relative * (loss + cost))

@@ -50,7 +50,7 @@ class RowSplitter:
 
     def __init__(self, model: Quadratic, penalty: Regulariser, start: Estimate, metric: Metric) -> None:
         self.model, self.metric, self.start = model, metric, start
-        self.thresholds, self.rule = penalty.form.dual_limit * penalty.norm.weights, penalty.rule
+        self.thresholds, self.rule = penalty.thresholds, penalty.rule
         k, T = start.W.shape
         self.state = aligned_zeros(5, T, k)
         origin, correlation, z = self.state[:3, :, :k]
@@ -95,7 +95,7 @@ def _iterate(
         inner_products(inverse, right, product)
         for j in range(k):
             for t in range(T):
-                change[t, j] = product[j, t]
+                change[t, j], w[t] = product[j, t], 0.0
                 h[t], u[t] = rho[j], rho[j] * (origin[t, j] + 2.0 * product[j, t] - z[t, j])
             update_row(rule, u, h, thresholds[j], w)
             root = np.sqrt(rho[j])

@@ -68,7 +68,7 @@ class Equalities:
         yield first
         # Where a column separates the classes, the dual variables of its rows must be exactly zero.
         # Where too few lie inside their boxes, shrinking them all makes room for the correction.
-        for least in (0.0, 1e-12, 1e-8) if self.is_boxed else (0.0,):
+        for least in (0.0, 1e-12, 1e-8, 2e-7) if self.is_boxed else (0.0,):
             kept = np.abs(first.a) >= least * self.loss.weights
             enclosure = self.columns.carefully(self.loss.allowed_dual(first.a * kept * (1.0 - least)))
             with suppress(Unprovable):  # `correction` will say why.

@@ -80,15 +80,15 @@ class GramSpace:
         )
         self.totals, self.one_sizes, self.y_means = squares[:, 0], sizes[:, 0], centres[:, d:].ravel()
 
-    def residual(self, W: Array) -> Residual:
-        product = (
-            self.grams[0] @ W if len(self.grams) == 1 else (self.grams @ W.T.copy()[:, :, None])[:, :, 0].T
-        )
+    def squares(self, W: Array, correlation: Array) -> float:
+        return max(float(self.y_squares.sum() - np.vdot(W, self.linear + correlation)), 0.0)
+
+    def residual(self, W: Array, product: Array) -> Residual:
+        """`product` is `grams` times W, summed in any order."""
         correlation = self.linear - product
-        squares = max(float(self.y_squares.sum() - np.vdot(W, self.linear + correlation)), 0.0)
         sums, reach = self.y_sums - _by_task(self.x_sums, W), self.y_sizes + _by_task(self.x_sizes, np.abs(W))
         b = self.y_means - _by_task(self.means, W) if self.intercept else self.y_means
-        return Residual(W, b, correlation, squares, sums, reach)
+        return Residual(W, b, correlation, self.squares(W, correlation), sums, reach)
 
     def loss(self, residual: Residual, b: Array) -> tuple[float, float]:
         """Return the loss at other intercepts, and a bound on its error."""

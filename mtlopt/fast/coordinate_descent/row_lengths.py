@@ -1,0 +1,85 @@
+"""The best lengths for the rows of an ℓ2,1 point whose directions are held: one linear system.
+
+Sweeps leave errors in the rows' dual norms, and the gap is of first order in those. At the best lengths it is of second
+order, so it closes as soon as the objective itself is accurate, which takes about a third of the sweeps.
+"""
+
+import math
+
+import numpy as np
+from scipy.linalg import lapack
+
+from mtlopt.base.arrays import Array, Indices
+from mtlopt.fast.linalg.lanes import WIDTH, load, spread, store
+from mtlopt.fast.operators.regulariser import Regulariser
+from mtlopt.fast.quadratics.quadratic import Answer, Curvature, Estimate, Quadratic
+from mtlopt.fast.runs.jit import kernel
+
+
+def cost_in_sweeps(curvature: Curvature, penalty: Regulariser) -> float:
+    """Without Gram matrices, the system costs as much as the sweeps that it saves."""
+    k, T = curvature.design.matrix.shape[1], curvature.design.n_tasks
+    return 2.5 + k / (10 * T) if penalty.name == "l21" and curvature.prefers_grams else math.inf
+
+
+def at_best_lengths(model: Quadratic, penalty: Regulariser, estimate: Estimate) -> Answer:
+    """A length that turns negative spoils the point, but not its proof of `estimate`."""
+    grams, (W, correlation) = model.curvature.grams, estimate
+    rows, lengths, directions, slopes = _slopes(W, correlation, penalty.thresholds, penalty.rule[1])
+    if not len(rows):
+        return Answer.of(estimate)
+    if len(grams.matrices) == 1:
+        own = directions[:, rows]
+        hessian = grams.on_columns(rows).matrices[0] * (own.T @ own)
+    else:
+        hessian = _couple_rows(grams.padded, directions, rows)
+    diagonal = hessian.reshape(-1)[:: len(rows) + 1]
+    # Duplicate features make the Hessian singular.
+    diagonal += 1e-10 * diagonal + penalty.rule[1] * penalty.thresholds[rows]
+    _, changes, failed = lapack.dposv(hessian.T, slopes, lower=True, overwrite_a=True)
+    if failed:
+        return Answer.of(estimate)
+    growth = np.zeros((len(W), 1))
+    growth[rows, 0] = changes / lengths
+    step = growth * W
+    moved = Estimate(W + step, correlation - grams.times(step))
+    return Answer(moved if growth.min() >= -1 else estimate, moved)
+
+
+@kernel
+def _slopes(
+    W: Array, correlation: Array, thresholds: Array, ridge: float
+) -> tuple[Indices, Array, Array, Array]:
+    """Return the rows in use, their lengths, all directions as padded columns, and the fall along each in use."""
+    (k, T), count = W.shape, 0
+    rows, lengths, slopes = np.empty(k, np.intp), np.empty(k), np.empty(k)
+    directions = np.zeros((T, -(-k // WIDTH) * WIDTH))
+    for j in range(k):
+        square = gain = 0.0
+        for t in range(T):
+            square, gain = square + W[j, t] * W[j, t], gain + W[j, t] * correlation[j, t]
+        if square > 0.0:
+            rows[count], lengths[count] = j, math.sqrt(square)
+            slopes[count] = gain / lengths[count] - thresholds[j] * (1.0 + ridge * lengths[count])
+            reciprocal = 1.0 / lengths[count]
+            for t in range(T):
+                directions[t, j] = reciprocal * W[j, t]
+            count += 1
+    return rows[:count], lengths[:count], directions, slopes[:count]
+
+
+@kernel
+def _couple_rows(matrices: Array, directions: Array, rows: Indices) -> Array:
+    """Return Σ_t diag(u_t) G_t diag(u_t) on `rows`, from its diagonal to the right."""
+    (T, k, padded), width = matrices.shape, matrices.shape[2] // WIDTH
+    sums, coupled = np.zeros((len(rows), padded)), np.zeros((len(rows), len(rows)))
+    for t in range(T):
+        for m in range(len(rows)):
+            factor, first = spread(directions[t, rows[m]]), (t * k + rows[m]) * width
+            for i in range(rows[m] // WIDTH, width):
+                term = factor * load(directions, t * width + i) * load(matrices, first + i)
+                store(sums, m * width + i, load(sums, m * width + i) + term)
+    for m in range(len(rows)):
+        for other in range(m, len(rows)):
+            coupled[m, other] = sums[m, np.uintp(rows[other])]
+    return coupled
