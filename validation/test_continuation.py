@@ -11,9 +11,12 @@ from scipy import sparse
 
 from mtlopt import Tasks, fast, paths, problems
 from mtlopt.fast import path
+from mtlopt.fast.coordinate_descent.descent import make_sweeper
 from mtlopt.fast.coordinate_descent.row_lengths import at_best_lengths
 from mtlopt.fast.linalg.grams import times_blocks
 from mtlopt.fast.operators.regulariser import Regulariser
+from mtlopt.fast.quadratics.local_model import LocalModel
+from mtlopt.fast.quadratics.points import Point
 from mtlopt.fast.quadratics.quadratic import Accuracy, Curvature, Estimate, Quadratic
 from mtlopt.problems.path_proofs import from_grams, from_single_precision
 from mtlopt.problems.proofs.gram_space import GramSpace
@@ -167,3 +170,39 @@ def test_at_the_best_lengths_the_gap_is_of_second_order(is_shared, ridge):
         estimate = model.shortfall(penalty, Accuracy(1.0, 0.0), primal, dual)
         assert estimate == pytest.approx(gaps[-1], rel=0.05)
     assert gaps[0] / gaps[1] == pytest.approx(100, rel=0.1)
+
+
+@pytest.mark.parametrize("ridge", [0.0, 10.0])
+@pytest.mark.parametrize("d", [8, 80])
+def test_the_first_strength_gives_exact_zeros_wherever_it_stands(d, ridge):
+    for seed in range(25):
+        rng = np.random.default_rng(seed)
+        tasks = Tasks(rng.standard_normal((60, d)), rng.standard_normal(60), np.arange(60) % 3)
+        problem = problems.NormPenalized(tasks, lam=1.0, ridge=ridge)
+        solutions = paths.solve_path(
+            problem, paths.first_strength(problem) * np.array([1, 1, 0.5, 1])
+        ).solutions
+        assert [each.variables["W"].any() for each in solutions] == [False, False, True, False]
+
+
+@pytest.mark.parametrize("centre", [False, True])
+@pytest.mark.parametrize("is_weighted", [False, True])
+@pytest.mark.parametrize("container", [np.asarray, sparse.csr_array])
+@pytest.mark.parametrize("layout", ["shared", "gaps", "own"])
+@pytest.mark.parametrize("d", [10, 200])
+def test_a_sweep_keeps_the_true_correlation(d, layout, container, is_weighted, centre):
+    """The proof would catch a wrong one, and the solve would only be slow."""
+    X, Y = shared_arrays(n=30, d=d)
+    weights = 1.0 + np.arange(30) % 4 * is_weighted
+    Y = np.where(np.eye(*Y.shape) * (layout == "gaps"), np.nan, Y)
+    tasks = (
+        Tasks(container(X), Y[:, 0], np.arange(30) % 3, weights)
+        if layout == "own"
+        else Tasks.from_shared(container(X), Y, weights)
+    )
+    problem = problems.NormPenalized(tasks, lam=0.1 * problems.lam_max(tasks), intercept=centre)
+    point = Point.at(problem, np.zeros((d, 3)), np.zeros(3))
+    model = LocalModel(problem, point, Curvature(tasks.design, tasks.weights, centre), point.W).quadratic
+    W, correlation = make_sweeper(model, Regulariser.of(problem), model.origin).sweep(4)
+    assert W.any()
+    assert_allclose(correlation, model.at(W).correlation, atol=1e-5 * problem.lam)

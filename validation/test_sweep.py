@@ -15,6 +15,7 @@ ONCE_MISSED = {
     "steps that run away": ("mk-mtfl", 158),
     "steps that run away, with missing targets": ("mk-mtfl", 565),
     "correlations that are only rounding": ("sparse-lowrank", 102),
+    "free, non-negative coefficients with every dual variable at a bound": ("options", 58),
 }
 
 

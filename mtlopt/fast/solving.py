@@ -48,7 +48,7 @@ def solve(
     Args:
         method: "auto" for the tuned solver, or one of the papers' algorithms from `methods(problem)`.
         max_iter: a limit on iterations, counting inner ones; by default the method's own.
-        time_limit: a limit in seconds, checked between iterations.
+        time_limit: a limit in seconds, checked between iterations. The proof of the best point comes on top.
         start: an earlier `Solution` or its variables, from any method or strength.
         options: constants of a paper's algorithm, such as its step size.
 

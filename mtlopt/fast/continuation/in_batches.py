@@ -12,7 +12,7 @@ import numpy as np
 
 from mtlopt.base.arrays import Array, Indices
 from mtlopt.fast.continuation.dual_ascent import DualAscent
-from mtlopt.fast.continuation.trail import Step, Trail, next_start
+from mtlopt.fast.continuation.trail import Step, Trail, is_null_at, next_start
 from mtlopt.fast.continuation.working_set import Found, WorkingSet
 from mtlopt.fast.linalg.compiled_design import compiled, correlate_each, in_single_precision
 from mtlopt.fast.quadratics.quadratic import nonzero_rows
@@ -131,7 +131,7 @@ class BatchPath:
     def _solve(
         self, problem: NormProblem, run: Run, working_set: WorkingSet, steps: list[Step], gap: float
     ) -> Found:
-        is_null, ascent = problem.strength >= self.null.strength, self.ascent
+        is_null, ascent = is_null_at(problem.strength, self.null.strength), self.ascent
         if ascent and not is_null and (found := ascent.solve(problem, run, working_set, gap)):
             return found
         start = (self.null.W[working_set.rows], self.null.b) if is_null else next_start(problem, steps)

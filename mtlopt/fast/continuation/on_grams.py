@@ -6,7 +6,7 @@ import numpy as np
 
 from mtlopt.base.arrays import Array, Variables
 from mtlopt.base.designs import common_weights
-from mtlopt.fast.continuation.trail import Step, Trail, next_start
+from mtlopt.fast.continuation.trail import Step, Trail, is_null_at, next_start
 from mtlopt.fast.linalg.grams import Grams
 from mtlopt.fast.newton.least_squares import LeastSquaresSolver
 from mtlopt.fast.operators.regulariser import Regulariser
@@ -49,7 +49,9 @@ class GramPath:
         """Return the proved answer at the first strength, or none."""
         trail, space = self.trail, self.space
         problem, run = trail.run_at(strengths[0])
-        is_null = not trail.recent or (isinstance(problem, NormPenalized) and problem.lam >= self.lam_max)
+        is_null = not trail.recent or (
+            isinstance(problem, NormPenalized) and is_null_at(problem.lam, self.lam_max)
+        )
         W = np.zeros(problem.shapes["W"]) if is_null else next_start(problem, trail.recent)[0]
         origin = Estimate(W, space.linear - self.curvature.times(W))
         # Among collinear columns the last answers wander, and their curve can lead far astray.

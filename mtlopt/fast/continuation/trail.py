@@ -24,6 +24,11 @@ class Step(NamedTuple):
     b: Array
 
 
+def is_null_at(strength: float, lam_max: float) -> bool:
+    """The caller's λ_max may be rounded another way, and should still give exact zeros."""
+    return strength >= lam_max * (1.0 - 1e-12)
+
+
 def next_start(problem: NormProblem, recent: list[Step]) -> tuple[Array, Array]:
     """Continue the curve through the last answers, where the path is piecewise smooth; else take the last."""
     oldest, older, newer = (recent[-count:][0] for count in (3, 2, 1))

@@ -121,6 +121,6 @@ def _l21_cost_and_conjugate(
             square, dual_square = square + W[j, t] * W[j, t], dual_square + G[j, t] * G[j, t]
         cost += thresholds[j] * (math.sqrt(square) + 0.5 * ridge * square)
         ratio = math.sqrt(dual_square) / thresholds[j]
-        gauge = gauge if ratio <= gauge else ratio
+        gauge = ratio if ratio > gauge or math.isnan(ratio) else gauge
         distances += 0.0 if ratio <= 1.0 else thresholds[j] * (ratio - 1.0) * (ratio - 1.0)
     return cost, gauge, 0.5 * distances / ridge

@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 import numpy as np
+from scipy import sparse
 
 from mtlopt.base.arrays import Array, Indices
 from mtlopt.base.designs import StackedDesign
@@ -41,8 +42,7 @@ def times(
         and (distinct := bank.distinct_points(j, points[0])) is not None
     ):
         firsts, which = distinct
-        merged = np.zeros((len(firsts), V.shape[2]))
-        np.add.at(merged, which, V[0])
+        merged = sparse.csc_array((np.ones(len(which)), which, np.arange(len(which) + 1))) @ V[0]
         values, errors, roots = (part[:, which] for part in times(bank, j, firsts[None], merged[None], False))
         return Values(values, errors + gamma(len(which)) * roots[..., None] * _reach(roots, V), roots)
     roots, step = bank.roots(j, points), max(_CHUNK // points.size, 1)
