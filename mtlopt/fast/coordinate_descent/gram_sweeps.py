@@ -9,7 +9,7 @@ from mtlopt.fast.linalg.tiles import TILE, aligned_empty, aligned_zeros
 from mtlopt.fast.operators.regulariser import Regulariser
 from mtlopt.fast.operators.row_updates import L1INF, L21, Rule, update_row
 from mtlopt.fast.quadratics.quadratic import Estimate, Quadratic
-from mtlopt.fast.runs.jit import inner_kernel, kernel
+from mtlopt.fast.runs.jit import inlined, kernel
 
 # The sweeps that an extrapolation combines.
 _MEMORY = 8
@@ -42,7 +42,7 @@ class GramSweeper:
         return Estimate(self.state[0, :, : self.k].T.copy(), self.state[1, :, : self.k].T.copy())
 
 
-@inner_kernel
+@inlined
 def _sweep(matrices: Array, diagonal: Array, thresholds: Array, rule: Rule, W: Array, R: Array) -> None:
     """Minimise over each row in turn. W and its correlation R are T × k."""
     T, k, width = len(W), len(thresholds), R.shape[1] // WIDTH
@@ -84,7 +84,7 @@ def _sweep(matrices: Array, diagonal: Array, thresholds: Array, rule: Rule, W: A
                     store(R, t * width + i, value - c * load(matrices, r + i) - d * load(matrices, s + i))
 
 
-@inner_kernel
+@inlined
 def _objective_change(thresholds: Array, rule: Rule, before: Array, after: Array) -> float:
     """The `thresholds` are padded like the rows of the states."""
     T, width, zero = before.shape[1], before.shape[2] // WIDTH, spread(0.0)

@@ -4,7 +4,7 @@ import math
 from typing import TypeAlias
 
 from mtlopt.base.arrays import Array
-from mtlopt.fast.runs.jit import inner_kernel, kernel
+from mtlopt.fast.runs.jit import inlined, kernel
 
 # Compiled code takes the norm as a number, because a function argument would defeat numba's cache.
 L21, L1INF, L1 = range(3)
@@ -13,7 +13,7 @@ NORM_CODES = {"l21": L21, "l1inf": L1INF, "l1": L1}
 Rule: TypeAlias = tuple[int, float]
 
 
-@inner_kernel
+@inlined
 def _update_l21(u: Array, h: Array, ridge: float, threshold: float, w: Array) -> None:
     """w = θu / (1 + θh), where θ makes ‖u / (1 + θh)‖ equal to the threshold. So θ = ‖w‖ / threshold."""
     square = old_square = 0.0
@@ -46,7 +46,7 @@ def _update_l21(u: Array, h: Array, ridge: float, threshold: float, w: Array) ->
         w[t] = theta * u[t] / (1.0 + theta * (h[t] + ridge))
 
 
-@inner_kernel
+@inlined
 def _update_l1inf(u: Array, h: Array, ridge: float, threshold: float, w: Array) -> None:
     """w = u / h clipped to ±θ, where θ makes Σ (|u| − θh)₊ equal to the threshold."""
     theta = 0.0

@@ -64,6 +64,11 @@ def inner_kernel(function: Function) -> Function:
     return kernel(function, no_cpython_wrapper=True)
 
 
+def inlined(function: Function) -> Function:
+    """A part of the one kernel in its file that calls it. Compiled apart, it would be optimised twice."""
+    return cast(Function, numba.njit(inline="always", **_OPTIONS)(function))
+
+
 def _helper_digest(function: Callable[..., Any]) -> str:
     """Fingerprint the options, and the kernels and intrinsics imported from other files.
 
