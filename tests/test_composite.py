@@ -243,12 +243,3 @@ def test_lam_max_takes_the_options():
         )
         free = "feature_weights" in options
         assert [fast.solve(each).variables["W"][free:].any() for each in answers] == [False, True]
-
-
-@pytest.mark.parametrize(("noise", "n_tried"), [(2.0, 5), (0.0, 12)])
-def test_the_dirty_model_on_wide_tasks_goes_deep_only_while_the_loss_falls(noise, n_tried):
-    rng = np.random.default_rng(0)
-    X = rng.standard_normal((30, 32))
-    Y = X[:, :1] * [2.0, 3.0] + noise * rng.standard_normal((30, 2))
-    (strengths,) = PathCV(mtlopt.DirtyRegressor(ratio=0.7), n_strengths=5, cv=3).fit(X, Y).strengths_
-    assert (len(strengths), strengths[0] / strengths[4]) == (n_tried, pytest.approx(100))

@@ -43,8 +43,7 @@ class PathCV(MetaEstimatorMixin, BaseEstimator):
     Args:
         estimator: one of this library's.
         strengths: the values to try. By default `n_strengths` of them over a factor `span`, as in `paths.solve_path`.
-            Without a `span`, the dirty model on wide tasks takes a factor of 100, and any path whose loss has not
-            turned up by its end goes on for another factor of 1,000.
+            Without a `span`, a path whose loss has not turned up by its end goes on for another factor of 1,000.
         grid: other parameters to search, as for `GridSearchCV`. Each combination gets a path. A model's second
             strengths are searched too, unless they are set here or in the estimator.
         cv: the number of folds, drawn within each task. Or a splitter, or a list of (train, test) rows as

@@ -5,12 +5,11 @@ from typing import Any, ClassVar
 import numpy as np
 
 from mtlopt.base import checks
-from mtlopt.base.arrays import Array
 from mtlopt.base.labels import label_list
 from mtlopt.estimators.base import with_parameters
 from mtlopt.estimators.linear import LinearEstimator, LinearRegressor
 from mtlopt.estimators.outputs import Classifier
-from mtlopt.problems import Dirty, Problem, Robust
+from mtlopt.problems import Dirty, Robust
 from mtlopt.solution import Solution
 from mtlopt.tasks import Tasks
 
@@ -50,11 +49,6 @@ class _Dirty(_TwoParts):
         # At a whole count, the split into the two parts would not be unique.
         counts *= np.where(np.abs(counts - counts.round()) < 0.02, 0.95, 1.0)
         return [float(f"{ratio:.3g}") for ratio in counts ** (-0.5 if self.norm == "l21" else -1.0)]
-
-    def _strengths_to_try(self, problem: Problem, tasks: Tasks, count: int, span: float | None) -> Array:
-        """Further down, wide tasks are fitted exactly, which is slow. `PathCV` goes on if the loss still falls."""
-        is_wide = tasks.n_features * tasks.n_tasks > tasks.n_observations
-        return super()._strengths_to_try(problem, tasks, count, 100.0 if is_wide and span is None else span)
 
     def _template(self, tasks: Tasks) -> Dirty:
         return Dirty(tasks, norm=self.norm, lam_rows=1.0, lam_entries=self._ratio(tasks), **self._options)
