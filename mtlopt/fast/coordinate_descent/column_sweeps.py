@@ -121,7 +121,7 @@ class WeightedSweeper(ColumnSweeper):
         columns = self.columns
         arrays: list[Any]
         if isinstance(columns, TaskColumns):
-            arrays = [columns.features, columns.firsts, columns.starts, columns.is_weighted]
+            arrays = [columns.features, columns.firsts, columns.starts]
         else:
             assert isinstance(columns, SparseColumns)
             arrays = [columns.starts, columns.rows, columns.values, columns.first_task]
@@ -270,7 +270,6 @@ def _sweep_tasks(
     features: Array,
     firsts: Indices,
     starts: Indices,
-    is_weighted: bool,
     weights: Array,
     diagonal: Array,
     means: Array,
@@ -293,8 +292,7 @@ def _sweep_tasks(
         for t in range(T):
             sums, change, first = spread(0.0), spread(changes[t]), firsts[t] - starts[t]
             for i in range(starts[t], starts[t + 1]):
-                scaled = change * load(weights, i) if is_weighted else change
-                value = load(R, i) - scaled * load(features, last * width + first + i)
+                value = load(R, i) - change * load(weights, i) * load(features, last * width + first + i)
                 sums += load(features, j * width + first + i) * value
                 store(R, i, value)
             u[t] = total(sums) + diagonal[j, t] * W[j, t] + offsets[t] * totals[t] * means[j, t]

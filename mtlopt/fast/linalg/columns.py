@@ -46,9 +46,6 @@ class WeightedColumns(ABC):
         self.design = design
         self._arrange()
         self.weights = self.lay_out(weights)
-        # A cell that was not observed has its features, and a weight of zero.
-        has_gaps = isinstance(design, SharedDesign) and not design.is_complete
-        self.is_weighted = has_gaps or bool((weights != 1.0).any())
         self.inverse_weights = 1.0 / np.where(self.weights > 0, self.weights, np.inf)
         raw = self._squares(weights)
         centred = raw - totals * means**2

@@ -67,12 +67,9 @@ class _ThinShared(SharedDesign):
         return table.ravel() if self.is_complete else table[self.row, self.task]
 
     def correlate(self, values: Array) -> Array:
-        (n, d), T = self.matrix.shape, self.n_tasks
-        # The kernel is quickest on whole pairs of tasks.
-        factors, columns = np.zeros((n, T + T % 2)), np.zeros((T + T % 2, d))
-        np.negative(self.as_table(values), out=factors[:, :T])
-        subtract_product(factors, self.matrix, columns)
-        return columns[:T].T.copy()
+        columns = np.zeros((self.n_tasks, self.matrix.shape[1]))
+        subtract_product(-self.as_table(values), self.matrix, columns)
+        return columns.T.copy()
 
 
 def for_many_products(design: Design) -> Design:
@@ -107,10 +104,10 @@ def correlate_each(design: Design, duals: list[Array]) -> list[Array]:
         side_by_side = np.hstack([design.as_table(a) for a in duals], dtype=precision)
         return np.hsplit(transposed_product(design.matrix, side_by_side), len(duals))
     assert isinstance(design, StackedDesign)
-    columns = np.column_stack([design.by_task(a) for a in duals]).astype(precision)
+    columns = np.column_stack([design.by_task(-a) for a in duals]).astype(precision)
     out = np.zeros((design.n_tasks, len(duals), design.matrix.shape[1]), precision)
     in_spans(
-        lambda own: _correlate_blocks(design.matrix, design.starts[own.start :], columns, out[own]),
+        lambda own: _subtract_by_task(design.matrix, design.starts[own.start :], columns, out[own]),
         design.n_tasks,
         design.matrix.size * (10 + len(duals)),
     )
@@ -118,39 +115,9 @@ def correlate_each(design: Design, duals: list[Array]) -> list[Array]:
 
 
 @kernel
-def _correlate_blocks(X: Array, starts: Indices, columns: Array, out: Array) -> None:
-    """Eight rows at a time keep memory busy, and `out` in the cache."""
+def _subtract_by_task(X: Array, starts: Indices, columns: Array, out: Array) -> None:
     for t in range(len(out)):
-        whole = starts[t + 1] - (starts[t + 1] - starts[t]) % 8
-        for s in range(out.shape[1]):
-            for i in range(whole, starts[t + 1]):
-                sums, factor, x = out[t, s], columns[i, s], X[i]
-                for j in range(len(sums)):
-                    sums[j] += factor * x[j]
-        for i in range(starts[t], whole, 8):
-            x0, x1, x2, x3, x4, x5, x6, x7 = (
-                X[i],
-                X[i + 1],
-                X[i + 2],
-                X[i + 3],
-                X[i + 4],
-                X[i + 5],
-                X[i + 6],
-                X[i + 7],
-            )
-            for s in range(out.shape[1]):
-                sums, (a, b, c, d, e, f, g, h) = out[t, s], columns[i : i + 8, s]
-                for j in range(len(sums)):
-                    sums[j] += (
-                        a * x0[j]
-                        + b * x1[j]
-                        + c * x2[j]
-                        + d * x3[j]
-                        + e * x4[j]
-                        + f * x5[j]
-                        + g * x6[j]
-                        + h * x7[j]
-                    )
+        subtract_product(columns[starts[t] : starts[t + 1]], X[starts[t] : starts[t + 1]], out[t])
 
 
 @kernel

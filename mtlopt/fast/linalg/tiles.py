@@ -49,9 +49,12 @@ def subtract_product(factors: Array, panel: Array, target: Array) -> None:
                 w, x, y, z = p[i], q[i], r[i], s[i]
                 upper[i] -= a * w + b * x + c * y + d * z
                 lower[i] -= e * w + f * x + g * y + h * z
+        if len(target) % 2:
+            row, (a, b, c, d) = target[-1], factors[m : m + TILE, len(target) - 1]
+            for i in range(len(row)):
+                row[i] -= a * p[i] + b * q[i] + c * r[i] + d * s[i]
     for t in range(len(target)):
-        is_paired = t < len(target) - len(target) % 2
-        for m in range(whole if is_paired else 0, len(panel)):
+        for m in range(whole, len(panel)):
             factor, source, row = factors[m, t], panel[m], target[t]
             for i in range(len(row)):
                 row[i] -= factor * source[i]

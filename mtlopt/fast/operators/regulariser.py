@@ -1,6 +1,5 @@
 """A norm together with the form that charges for it, as the solvers see them."""
 
-import math
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -9,7 +8,6 @@ import numpy as np
 from mtlopt.base.arrays import Array, Indices, row_products
 from mtlopt.fast.operators import shrinkage
 from mtlopt.fast.operators.row_updates import NORM_CODES, Rule
-from mtlopt.fast.runs.jit import kernel
 from mtlopt.problems.forms import Form, Penalized
 from mtlopt.problems.matrix_norms import MatrixNorm, RowNorm
 from mtlopt.problems.norms import NormProblem
@@ -53,23 +51,12 @@ class Regulariser:
 
     def prices(self, correlation: Array) -> list[tuple[float, float]]:
         """Return the ways to make a dual point feasible: each a shrinkage, and the conjugate after it."""
-        conjugate = self._elastic_net.conjugate(correlation) if self.ridge else 0.0
-        return self._prices(self.norm.dual(correlation), conjugate)
-
-    def _prices(self, size: float, under_ridge: float) -> list[tuple[float, float]]:
+        size = self.norm.dual(correlation)
         shrinkage = self.form.dual_shrinkage(size)
         into_ball = [(shrinkage, self.form.conjugate(size))]
         if not self.ridge or shrinkage == 1:
             return into_ball
-        return [(1.0, under_ridge), *into_ball * (shrinkage > 0.999)]
-
-    def cost_and_prices(self, W: Array, correlation: Array) -> tuple[float, list[tuple[float, float]]]:
-        """Each look at a gap needs both, and a small solve is mostly such looks."""
-        if self.name != "l21" or not isinstance(self.form, Penalized):
-            return self.cost(W), self.prices(correlation)
-        W, G = (each if each.flags.carray else each.copy() for each in (W, correlation))
-        cost, gauge, under_ridge = _l21_cost_and_conjugate(W, G, self.thresholds, self.rule[1])
-        return cost, self._prices(gauge * self.form.lam, under_ridge)
+        return [(1.0, self._elastic_net.conjugate(correlation)), *into_ball * (shrinkage > 0.999)]
 
     def prox(self, V: Array, step: float) -> Array:
         return shrinkage.prox(V, self.name, self.norm.weights, self.form, step)
@@ -107,20 +94,3 @@ class Regulariser:
             )
         strength = self.form.lam if isinstance(self.form, Penalized) else dual_norms.max()
         return W * (sizes * strength >= sizes.sum() * (strength - dual_norms))
-
-
-@kernel
-def _l21_cost_and_conjugate(
-    W: Array, G: Array, thresholds: Array, ridge: float
-) -> tuple[float, float, float]:
-    """Between them comes the largest ratio of a row's dual norm to its threshold. `ridge` is as in a `Rule`."""
-    cost = gauge = distances = 0.0
-    for j in range(len(W)):
-        square = dual_square = 0.0
-        for t in range(W.shape[1]):
-            square, dual_square = square + W[j, t] * W[j, t], dual_square + G[j, t] * G[j, t]
-        cost += thresholds[j] * (math.sqrt(square) + 0.5 * ridge * square)
-        ratio = math.sqrt(dual_square) / thresholds[j]
-        gauge = ratio if ratio > gauge or math.isnan(ratio) else gauge
-        distances += 0.0 if ratio <= 1.0 else thresholds[j] * (ratio - 1.0) * (ratio - 1.0)
-    return cost, gauge, 0.5 * distances / ridge

@@ -180,11 +180,11 @@ class Quadratic:
         The bound comes from the residual at `dual`, which is `primal` unless given.
         """
         W, dual = primal.W, dual or primal
-        loss, (cost, prices), apart = self.loss(primal), regulariser.cost_and_prices(W, dual.correlation), 0.0
+        loss, cost, apart = self.loss(primal), regulariser.cost(W), 0.0
         if dual is not primal:
             apart = abs(0.5 * float(np.vdot(W - dual.W, dual.correlation - primal.correlation)))
         gain, gap = float(np.vdot(dual.correlation, W)), np.inf
-        for shrinkage, conjugate in prices:
+        for shrinkage, conjugate in regulariser.prices(dual.correlation):
             misfit = (apart**0.5 + (1.0 - shrinkage) * loss**0.5) ** 2
             gap = min(cost + conjugate - shrinkage * gain + misfit, gap)
         return gap / max(accuracy.absolute, accuracy.relative * (loss + cost))
