@@ -46,7 +46,7 @@ class GramSweeper:
 def _sweep(matrices: Array, diagonal: Array, thresholds: Array, rule: Rule, W: Array, R: Array) -> None:
     """Minimise over each row in turn. W and its correlation R are T × k."""
     T, k, width = len(W), len(thresholds), R.shape[1] // WIDTH
-    shared = len(matrices) == 1 and T > 1
+    shared = matrices.shape[1] == 1 and T > 1
     work = np.empty((TILE + 2, T))
     u, w = work[TILE], work[TILE + 1]
     for first in range(0, k, TILE):
@@ -60,7 +60,7 @@ def _sweep(matrices: Array, diagonal: Array, thresholds: Array, rule: Rule, W: A
             for t in range(T):
                 u[t], w[t] = R[t, j] + diagonal[j, t] * W[t, j], W[t, j]
             for earlier in range(m * shared):
-                coupling = matrices[0, j, first + earlier]
+                coupling = matrices[j, 0, first + earlier]
                 for t in range(T):
                     u[t] -= coupling * work[earlier, t]
             update_row(rule, u, diagonal[j], thresholds[j], w)
@@ -71,7 +71,7 @@ def _sweep(matrices: Array, diagonal: Array, thresholds: Array, rule: Rule, W: A
                 if change != 0.0 and not shared:
                     for i in range(t * width, (t + 1) * width):
                         store(
-                            R, i, load(R, i) - spread(change) * load(matrices, i + (t * (k - 1) + j) * width)
+                            R, i, load(R, i) - spread(change) * load(matrices, j * T * width + i)
                         )
         if shared and moved:
             # One matrix for all tasks takes a tile's changes together. Past the last row they are zero.

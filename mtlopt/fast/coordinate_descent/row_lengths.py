@@ -71,15 +71,15 @@ def _slopes(
 @kernel
 def _couple_rows(matrices: Array, directions: Array, rows: Indices) -> Array:
     """Return Σ_t diag(u_t) G_t diag(u_t) on `rows`, from its diagonal to the right."""
-    (T, k, padded), width = matrices.shape, matrices.shape[2] // WIDTH
-    sums, coupled = np.zeros((len(rows), padded)), np.zeros((len(rows), len(rows)))
-    for t in range(T):
-        for m in range(len(rows)):
-            factor, first = spread(directions[t, rows[m]]), (t * k + rows[m]) * width
-            for i in range(rows[m] // WIDTH, width):
-                term = factor * load(directions, t * width + i) * load(matrices, first + i)
-                store(sums, m * width + i, load(sums, m * width + i) + term)
+    (_, T, padded), width = matrices.shape, matrices.shape[2] // WIDTH
+    sums, coupled = np.empty(padded), np.zeros((len(rows), len(rows)))
     for m in range(len(rows)):
+        for i in range(rows[m] // WIDTH, width):
+            terms = spread(0.0)
+            for t in range(T):
+                factors = spread(directions[t, rows[m]]) * load(directions, t * width + i)
+                terms += factors * load(matrices, (rows[m] * T + t) * width + i)
+            store(sums, i, terms)
         for other in range(m, len(rows)):
-            coupled[m, other] = sums[m, np.uintp(rows[other])]
+            coupled[m, other] = sums[np.uintp(rows[other])]
     return coupled

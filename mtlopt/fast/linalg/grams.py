@@ -35,9 +35,10 @@ class Grams:
 
     @cached_property
     def padded(self) -> Array:
-        """The matrices with their rows on whole cache lines."""
-        padded = aligned_zeros(*self.matrices.shape)
-        padded[:, :, : self.matrices.shape[2]] = self.matrices
+        """k × B × k, on whole cache lines. A sweep reads one row of every matrix at a time."""
+        B, k, _ = self.matrices.shape
+        padded = aligned_zeros(k, B, k)
+        padded[:, :, :k] = self.matrices.transpose(1, 0, 2)
         return padded
 
     @cached_property
@@ -54,7 +55,7 @@ class Grams:
         """Once sweeps have padded the matrices, those are in the cache."""
         if len(self.matrices) == 1 or "padded" not in vars(self):
             return times_blocks(self.matrices, W)
-        return _times_padded(self.padded, W.T.copy())[:, : len(W)].T.copy()
+        return _times_padded(self.padded, np.require(W, requirements="CW"))[:, : len(W)].T.copy()
 
 
 def times_blocks(matrices: Array, W: Array) -> Array:
@@ -198,17 +199,13 @@ def _add_chunk(Z: Array, n: int, k: int, sums: Array) -> None:
 
 
 @kernel
-def _times_padded(matrices: Array, columns: Array) -> Array:
-    (T, k, padded), width = matrices.shape, matrices.shape[2] // WIDTH
+def _times_padded(matrices: Array, W: Array) -> Array:
+    (k, T, padded), width = matrices.shape, matrices.shape[2] // WIDTH
     products = np.zeros((T, padded))
-    for t in range(T):
-        for j in range(k):
-            if columns[t, j] != 0.0:
-                factor, first = spread(columns[t, j]), (t * k + j) * width
-                for i in range(width):
-                    store(
-                        products,
-                        t * width + i,
-                        load(products, t * width + i) + factor * load(matrices, first + i),
-                    )
+    for j in range(k):
+        for t in range(T):
+            if W[j, t] != 0.0:
+                factor = spread(W[j, t])
+                for i in range(t * width, (t + 1) * width):
+                    store(products, i, load(products, i) + factor * load(matrices, j * T * width + i))
     return products
