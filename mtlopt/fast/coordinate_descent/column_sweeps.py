@@ -2,19 +2,20 @@
 
 import math
 from abc import ABC, abstractmethod
-from typing import Any
+from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 
 from mtlopt.base.arrays import Array, Indices, Mask
-from mtlopt.fast.linalg.anderson import Anderson
+from mtlopt.fast.linalg.anderson import remember_and_mix
 from mtlopt.fast.linalg.columns import DenseColumns, SparseColumns, TaskColumns
-from mtlopt.fast.linalg.lanes import WIDTH, load, spread, store, total
+from mtlopt.fast.linalg.lanes import SINGLES, load, spread, store, total
 from mtlopt.fast.linalg.tiles import TILE, aligned_singles, aligned_zeros
 from mtlopt.fast.operators.regulariser import Regulariser
 from mtlopt.fast.operators.row_updates import L1INF, L21, Rule, update_even_row, update_row
 from mtlopt.fast.quadratics.quadratic import Estimate, Quadratic, nonzero_rows
-from mtlopt.fast.runs.jit import kernel
+from mtlopt.fast.runs.jit import inlined, kernel
 
 _NEAR = 0.97
 # Slightly longer steps save about a tenth of the sweeps.
@@ -22,135 +23,129 @@ _OVER_RELAXATION = 1.1
 
 
 class ColumnSweeper(ABC):
-    """Extrapolates W and its residual together, since the residual is linear in W."""
+    """Extrapolates W and its residual together, since the residual is linear in W.
+
+    Sweeps work on `change`, the residual's change since the last look at the correlation. Errors of single precision
+    thus shrink with the steps, and the caller's next residual undoes what is left. Up to a constant, the loss is
+    ½ Σ metric · change² − ⟨correlation, W⟩.
+    """
 
     memory = 5
-    # The loss is ½ Σ metric · residual². Without a metric it is ½ ‖residual − base‖² − ⟨slopes, W⟩.
-    metric = base = slopes = np.empty(0)
 
-    def __init__(self, penalty: Regulariser, start: Estimate, residual: Array) -> None:
-        self.estimate, W = start, start.W
-        # Both live in one array, which is what the extrapolation works on.
-        self.penalty, self.state = penalty, aligned_zeros(residual.size + W.size)[: residual.size + W.size]
-        self.W, self.residual = (
-            self.state[residual.size :].reshape(W.shape),
-            self.state[: residual.size].reshape(residual.shape),
-        )
-        self.W[:], self.residual[:] = W, residual
-        self.thresholds = penalty.thresholds
-        self.rule = penalty.rule
-        self.anderson, self.visited = Anderson(self.memory), nonzero_rows(W)
-        # The last sweep's change of the residual. It is extrapolated only if another sweep follows.
-        self.move: Array | None = None
+    def __init__(self, penalty: Regulariser, start: Estimate, change: np.ndarray, metric: Array) -> None:
+        self.penalty, self.change, self.metric = penalty, change, metric
+        self.estimate = Estimate(start.W, start.correlation.copy())
+        n, size = change.size, change.size + start.W.size
+        # The residual before the last sweep and W after it live in one array, which is what the extrapolation mixes.
+        vectors = aligned_zeros(self.memory + 2, size)
+        self.state, self.base = vectors[0, :size], np.zeros(n)
+        self.W = self.state[n:].reshape(start.W.shape)
+        self.W[:] = start.W
+        products = np.zeros((self.memory, self.memory))
+        self.history = vectors[2:], aligned_zeros(self.memory, n), products, vectors[1]
+        self.count, self.visited = 0, nonzero_rows(start.W)
 
     @abstractmethod
-    def _sweep(self, visited: Mask) -> None: ...
+    def _sweep(self) -> None: ...
 
     @abstractmethod
-    def _correlation(self) -> Array: ...
+    def _correlate_change(self) -> Array: ...
 
     def sweep(self, sweeps: int) -> Estimate:
+        penalty, correlation, change = self.penalty, self.estimate.correlation, self.change.reshape(-1)
         # A row that is zero and well within its threshold is left out until that changes.
-        near = self.penalty.row_dual_norms(self.estimate.correlation) > _NEAR * self.penalty.form.dual_limit
-        self.visited |= near
-        for _ in range(sweeps):
-            mixed = None if self.move is None else self.anderson.extrapolate(self.state, self.move)
-            if mixed is not None:
-                _take_if_lower(
-                    self.state,
-                    mixed,
-                    self.metric,
-                    self.base,
-                    self.slopes,
-                    self.thresholds,
-                    self.rule,
-                    len(self.W.T),
-                )
-            self.move = self.residual.copy()
-            self._sweep(self.visited)
-            np.subtract(self.residual, self.move, out=self.move)
-        self.estimate = Estimate(self.W.copy(), self._correlation())
+        self.visited |= penalty.row_dual_norms(correlation) > _NEAR * penalty.form.dual_limit
+        objective = self.metric, self.base, correlation, penalty.thresholds, penalty.rule
+        for count in range(self.count, self.count + sweeps):
+            if count:
+                _extrapolate(self.state, change, *objective, *self.history, count - 1)
+            self._sweep()
+        self.count += sweeps
+        self.estimate = Estimate(self.W.copy(), correlation + self._correlate_change())
+        self.base += change
+        change[:] = 0.0
         return self.estimate
 
 
 class DenseSweeper(ColumnSweeper):
-    """One dense design for all tasks. The residual holds only its own change, whitened and as T × n.
-
-    Products are in single precision, on the change since the last look at the correlation. Their errors thus shrink
-    with the steps, and the caller's next residual undoes what is left.
-    """
+    """One dense design for all tasks. The change is whitened, and T × n."""
 
     memory = 3  # Dense sweeps are so quick that a longer one costs more than it saves.
 
     def __init__(self, model: Quadratic, penalty: Regulariser, start: Estimate) -> None:
         self.columns: DenseColumns = model.curvature.dense_columns
-        self.change = aligned_singles(start.W.shape[1], len(self.columns.roots))
-        super().__init__(penalty, start, np.zeros(self.change.shape))
-        self.base, self.slopes = np.zeros(self.change.size), start.correlation.flatten()
+        change = aligned_singles(start.W.shape[1], len(self.columns.roots))
+        super().__init__(penalty, start, change, np.ones(change.size))
 
-    def _since_last_look(self) -> np.ndarray:
-        return np.subtract(
-            self.residual, self.base.reshape(self.change.shape), out=self.change, casting="same_kind"
-        )
+    def _sweep(self) -> None:
+        columns, penalty = self.columns, self.penalty
+        problem = columns.directions, columns.lengths, columns.tile_grams, penalty.thresholds, penalty.rule
+        _sweep_dense(*problem, self.estimate.correlation, self.visited, self.W, self.change)
 
-    def _sweep(self, visited: Mask) -> None:
-        columns, before = self.columns, self._since_last_look().copy()
-        problem = columns.directions, columns.lengths, columns.tile_grams, self.thresholds, self.rule
-        _sweep_dense(*problem, self.slopes.reshape(self.W.shape), visited, self.W, self.change)
-        self.residual += self.change - before
-
-    def _correlation(self) -> Array:
-        moved = self.columns.directions @ self._since_last_look().T
-        correlation = self.slopes.reshape(self.W.shape) + self.columns.lengths[:, None] * moved
-        self.base, self.slopes = self.residual.flatten(), correlation.ravel()
-        return correlation
+    def _correlate_change(self) -> Array:
+        return self.columns.lengths[:, None] * (self.columns.directions @ self.change.T)
 
 
 class WeightedSweeper(ColumnSweeper):
-    """Any design, stored by column. The residual is the dual point a, laid out like the columns' weights."""
+    """Any design, stored by column. The change is that of the dual point a, laid out like the columns' weights."""
 
     def __init__(self, model: Quadratic, penalty: Regulariser, start: Estimate) -> None:
-        curvature = model.curvature
-        self.columns = curvature.weighted_columns
-        self.metric = self.columns.inverse_weights.ravel()
-        change = 0.0 if start is model.origin else curvature.fitted_change(start.W - model.origin.W)
-        super().__init__(penalty, start, self.columns.lay_out(model.origin_dual - curvature.weights * change))
-        self.totals, self.means = curvature.totals, np.broadcast_to(curvature.means, self.W.shape).copy()
-
-    def _sweep(self, visited: Mask) -> None:
-        columns = self.columns
-        arrays: list[Any]
+        self.columns = columns = model.curvature.weighted_columns
+        sweep: Callable[..., None]
         if isinstance(columns, TaskColumns):
-            arrays = [columns.features, columns.firsts, columns.starts]
+            layout = columns.directions, columns.lengths, columns.firsts, columns.starts
+            sweep, change = _sweep_tasks, aligned_singles(1, len(columns.weights))
         else:
             assert isinstance(columns, SparseColumns)
-            arrays = [columns.starts, columns.rows, columns.values, columns.first_task]
-        arrays += [columns.weights, columns.diagonal, self.means, self.totals]
-        arrays += [self.thresholds, self.rule, visited, self.W, self.residual]
-        (_sweep_tasks if isinstance(columns, TaskColumns) else _sweep_sparse)(*arrays)
+            layout = columns.starts, columns.rows, columns.values, columns.first_task
+            sweep, change = _sweep_sparse, np.zeros(columns.weights.shape)
+        curvature = columns.weights, columns.diagonal, columns.means, columns.totals
+        self.kernel = partial(sweep, *layout, *curvature, penalty.thresholds, penalty.rule)
+        super().__init__(penalty, start, change, columns.inverse_weights.ravel())
 
-    def _correlation(self) -> Array:
-        return self.columns.correlate(self.residual)
+    def _sweep(self) -> None:
+        self.kernel(self.estimate.correlation, self.visited, self.W, self.change)
+
+    def _correlate_change(self) -> Array:
+        return self.columns.correlate(self.change)
 
 
 @kernel
-def _take_if_lower(
+def _extrapolate(
     state: Array,
-    mixed: Array,
+    change: np.ndarray,
     metric: Array,
     base: Array,
     slopes: Array,
     thresholds: Array,
     rule: Rule,
-    T: int,
+    results: Array,
+    moves: Array,
+    products: Array,
+    mixed: Array,
+    count: int,
 ) -> None:
-    n, change, norm = len(state) - len(thresholds) * T, 0.0, rule[0]
-    for i in range(len(metric)):
-        change += 0.5 * (mixed[i] - state[i]) * metric[i] * (mixed[i] + state[i])
+    """Take in sweep number `count`, and move to the mixture of the last few if that is lower."""
+    move = mixed[: len(base)]
     for i in range(len(base)):
-        change += 0.5 * (mixed[i] - state[i]) * ((mixed[i] - base[i]) + (state[i] - base[i]))
-    for i in range(len(slopes)):
-        change -= slopes[i] * (mixed[np.uintp(n + i)] - state[np.uintp(n + i)])
+        move[i], state[i] = (base[i] - state[i]) + change[i], base[i] + change[i]
+    is_mixed = remember_and_mix(state, move, results, moves, products, count, mixed)
+    if is_mixed and _objective_change(state, mixed, metric, base, slopes, thresholds, rule) < 0.0:
+        for i in range(len(state)):
+            state[i] = mixed[i]
+        for i in range(len(base)):
+            change[i] = state[i] - base[i]
+
+
+@inlined
+def _objective_change(
+    state: Array, mixed: Array, metric: Array, base: Array, slopes: Array, thresholds: Array, rule: Rule
+) -> float:
+    n, T, change, norm, flat = len(base), slopes.shape[1], 0.0, rule[0], slopes.reshape(slopes.size)
+    for i in range(n):
+        change += 0.5 * (mixed[i] - state[i]) * metric[i] * ((mixed[i] - base[i]) + (state[i] - base[i]))
+    for i in range(len(flat)):
+        change -= flat[i] * (mixed[np.uintp(n + i)] - state[np.uintp(n + i)])
     for j in range(len(thresholds)):
         old = new = squares = 0.0
         for i in range(np.uintp(n + j * T), np.uintp(n + j * T + T)):
@@ -163,8 +158,7 @@ def _take_if_lower(
                 old, new = old + abs(state[i]), new + abs(mixed[i])
         growth = math.sqrt(new) - math.sqrt(old) if norm == L21 else new - old
         change += thresholds[j] * (growth + 0.5 * rule[1] * squares)
-    for i in range(len(state) * (change < 0.0)):
-        state[i] = mixed[i]
+    return change
 
 
 @kernel
@@ -172,7 +166,7 @@ def _pass_over_residual(
     features: Array, last: int, first: int, changes: np.ndarray, R: Array, out: Array
 ) -> None:
     """Take the changes of the tile from `last` on out of R, and correlate what is left with that from `first` on."""
-    width, end = R.shape[1] // (2 * WIDTH), len(features) - 1
+    width, end = R.shape[1] // SINGLES, len(features) - 1
     p, q, r, s = (
         last * width,
         min(last + 1, end) * width,
@@ -267,7 +261,8 @@ def _sweep_dense(
 
 @kernel
 def _sweep_tasks(
-    features: Array,
+    directions: np.ndarray,
+    lengths: Array,
     firsts: Indices,
     starts: Indices,
     weights: Array,
@@ -276,6 +271,7 @@ def _sweep_tasks(
     totals: Array,
     thresholds: Array,
     rule: Rule,
+    slopes: Array,
     visited: Mask,
     W: Array,
     R: Array,
@@ -284,28 +280,31 @@ def _sweep_tasks(
 
     The intercepts follow each step through `offsets`, which reach every residual only at the end.
     """
-    (k, T), width, last = W.shape, features.shape[1] // WIDTH, 0
-    u, w, changes, offsets = np.empty(T), np.empty(T), np.zeros(T), np.zeros(T)
+    (k, T), width, last = W.shape, directions.shape[1] // SINGLES, 0
+    u, w, changes, offsets = np.empty(T), np.empty(T), np.zeros(T, np.float32), np.zeros(T)
     for j in range(k):
         if not visited[j]:
             continue
         for t in range(T):
-            sums, change, first = spread(0.0), spread(changes[t]), firsts[t] - starts[t]
+            sums, change, first = spread(np.float32(0.0)), spread(changes[t]), firsts[t] - starts[t]
             for i in range(starts[t], starts[t + 1]):
-                value = load(R, i) - change * load(weights, i) * load(features, last * width + first + i)
-                sums += load(features, j * width + first + i) * value
+                value = load(R, i) - change * load(weights, i) * load(directions, last * width + first + i)
+                sums += load(directions, j * width + first + i) * value
                 store(R, i, value)
-            u[t] = total(sums) + diagonal[j, t] * W[j, t] + offsets[t] * totals[t] * means[j, t]
+            u[t] = lengths[j] * total(sums)
+        for t in range(T):
+            u[t] += slopes[j, t] + diagonal[j, t] * W[j, t] + offsets[t] * totals[t] * means[j, t]
             w[t] = W[j, t]
         update_row(rule, u, diagonal[j], thresholds[j], w)
         for t in range(T):
-            changes[t], W[j, t] = w[t] - W[j, t], w[t]
-            offsets[t] += means[j, t] * changes[t]
+            step, W[j, t] = w[t] - W[j, t], w[t]
+            changes[t] = lengths[j] * step
+            offsets[t] += means[j, t] * step
         last = j
     for t in range(T):
         first = last * width + firsts[t] - starts[t]
         for i in range(starts[t], starts[t + 1]):
-            move = spread(offsets[t]) - spread(changes[t]) * load(features, first + i)
+            move = spread(np.float32(offsets[t])) - spread(changes[t]) * load(directions, first + i)
             store(R, i, load(R, i) + move * load(weights, i))
 
 
@@ -321,6 +320,7 @@ def _sweep_sparse(
     totals: Array,
     thresholds: Array,
     rule: Rule,
+    slopes: Array,
     visited: Mask,
     W: Array,
     R: Array,
@@ -332,7 +332,8 @@ def _sweep_sparse(
         if not visited[j]:
             continue
         for t in range(T):
-            u[t], w[t] = diagonal[j, t] * W[j, t] + offsets[t] * totals[t] * means[j, t], W[j, t]
+            u[t] = slopes[j, t] + diagonal[j, t] * W[j, t] + offsets[t] * totals[t] * means[j, t]
+            w[t] = W[j, t]
         for entry in range(starts[j], starts[j + 1]):
             i = rows[entry]
             for cell in range(R.shape[1]):

@@ -70,9 +70,7 @@ def _sweep(matrices: Array, diagonal: Array, thresholds: Array, rule: Rule, W: A
                 moved |= change != 0.0
                 if change != 0.0 and not shared:
                     for i in range(t * width, (t + 1) * width):
-                        store(
-                            R, i, load(R, i) - spread(change) * load(matrices, j * T * width + i)
-                        )
+                        store(R, i, load(R, i) - spread(change) * load(matrices, j * T * width + i))
         if shared and moved:
             # One matrix for all tasks takes a tile's changes together. Past the last row they are zero.
             p, q = first * width, min(first + 1, k - 1) * width

@@ -10,8 +10,8 @@ from mtlopt.base.arrays import Array, Indices
 from mtlopt.base.checks import read_only
 from mtlopt.base.designs import Design, SharedDesign, StackedDesign
 from mtlopt.fast.linalg.grams import whitened
-from mtlopt.fast.linalg.lanes import WIDTH, load, spread, total
-from mtlopt.fast.linalg.tiles import TILE, aligned_singles, aligned_zeros
+from mtlopt.fast.linalg.lanes import SINGLES, load, spread, total
+from mtlopt.fast.linalg.tiles import TILE, aligned_singles
 from mtlopt.fast.runs.jit import kernel
 
 
@@ -29,8 +29,10 @@ class DenseColumns:
     @cached_property
     def directions(self) -> np.ndarray:
         """The columns over their lengths, transposed and in single precision."""
-        directions = aligned_singles(*self.matrix.shape[::-1])
-        _transpose_scaled(self.matrix, 1.0 / np.where(self.lengths > 0, self.lengths, np.inf), directions)
+        (n, k), directions = self.matrix.shape, aligned_singles(*self.matrix.shape[::-1])
+        _transpose(
+            self.matrix, np.arange(n), np.zeros(n, np.intp), np.zeros((k, 1)), self.lengths, directions
+        )
         return directions
 
     @cached_property
@@ -40,79 +42,79 @@ class DenseColumns:
 
 
 class WeightedColumns(ABC):
-    """Any design with a weight for each observation. Values are laid out like `weights`."""
+    """Any design with a weight for each observation. Values are laid out like `weights`, in its precision.
+
+    Attributes:
+        means: what is left of each task's means in the stored columns, as k × T.
+    """
+
+    weights: np.ndarray
 
     def __init__(self, design: Design, weights: Array, means: Array, totals: Array) -> None:
-        self.design = design
-        self._arrange()
-        self.weights = self.lay_out(weights)
-        self.inverse_weights = 1.0 / np.where(self.weights > 0, self.weights, np.inf)
-        raw = self._squares(weights)
+        self.design, self.totals, raw = design, totals, design.squared().correlate(weights)
+        self.means = np.broadcast_to(means, raw.shape).copy()
         centred = raw - totals * means**2
         self.diagonal = centred * (centred > 1e-13 * raw)
+        self._arrange(weights, raw)
+        self.inverse_weights = 1.0 / np.where(self.weights > 0, self.weights, np.inf).astype(np.float64)
 
     @abstractmethod
-    def _arrange(self) -> None: ...
+    def _arrange(self, weights: Array, squares: Array) -> None: ...
 
     @abstractmethod
-    def _squares(self, weights: Array) -> Array:
-        """Return each task's weighted sum of squares of each feature."""
-
-    @abstractmethod
-    def lay_out(self, values: Array) -> Array: ...
-
-    @abstractmethod
-    def correlate(self, values: Array) -> Array: ...
+    def correlate(self, values: np.ndarray) -> Array: ...
 
 
 class TaskColumns(WeightedColumns):
-    """A dense design, in which each task's rows are padded to whole groups of lanes.
+    """A dense design in single precision, over `lengths`. Each task's rows are padded to whole groups of lanes.
 
     Counted in those groups, task t has the values from `starts[t]` on, and the features from `firsts[t]` on.
     """
 
-    def _arrange(self) -> None:
+    def _arrange(self, weights: Array, squares: Array) -> None:
         design, (n, k) = self.design, self.design.matrix.shape
         is_stacked = isinstance(design, StackedDesign)
         rows = design.starts if isinstance(design, StackedDesign) else n * np.arange(design.n_tasks + 1)
-        self.starts = np.r_[0, np.cumsum(-(-np.diff(rows) // WIDTH))]
+        self.starts = np.r_[0, np.cumsum(-(-np.diff(rows) // SINGLES))]
         self.firsts = self.starts * is_stacked
-        self.places = design.row + (WIDTH * self.starts - rows * is_stacked)[design.task]
-        by_row = np.sort(self.places) if is_stacked else np.arange(n)
-        self.features = aligned_zeros(k, by_row[-1] + 1)
-        _transpose(design.matrix, by_row, self.features)
+        places = design.row + (SINGLES * self.starts - rows * is_stacked)[design.task]
+        self.weights = aligned_singles(1, SINGLES * self.starts[-1])[0]
+        self.weights[places] = weights
+        # Centring comes before rounding. Rows that tasks share can have only one centre.
+        if is_stacked:
+            by_row, blocks, centres = np.sort(places), np.sort(design.task), self.means
+        else:
+            by_row, blocks, centres = (
+                np.arange(n),
+                np.zeros(n, np.intp),
+                self.means.mean(axis=1, keepdims=True),
+            )
+        self.lengths, self.directions = np.sqrt(squares.sum(axis=1)), aligned_singles(k, by_row[-1] + 1)
+        _transpose(design.matrix, by_row, blocks, centres, self.lengths, self.directions)
+        self.means = self.means - centres
+        # A curvature that the rounding of the rest could outweigh is overstated, which only shortens the steps.
+        np.maximum(
+            self.diagonal, 1e-5 * self.totals * self.means**2, out=self.diagonal, where=self.diagonal > 0
+        )
 
-    def _squares(self, weights: Array) -> Array:
-        return _task_products(self.features, self.firsts, self.starts, self.weights, True)
-
-    def lay_out(self, values: Array) -> Array:
-        padded = aligned_zeros(WIDTH * self.starts[-1])
-        padded[self.places] = values
-        return padded
-
-    def correlate(self, values: Array) -> Array:
-        return _task_products(self.features, self.firsts, self.starts, values, False)
+    def correlate(self, values: np.ndarray) -> Array:
+        return _task_products(self.directions, self.lengths, self.firsts, self.starts, values)
 
 
 class SparseColumns(WeightedColumns):
     """Row i of the design serves the tasks from `first_task[i]` on, one for each column of `weights`."""
 
-    def _arrange(self) -> None:
+    def _arrange(self, weights: Array, squares: Array) -> None:
         design, by_column = self.design, sparse.csc_array(self.design.matrix)
         self.starts, self.rows = by_column.indptr.astype(np.intp), by_column.indices.astype(np.intp)
         self.values = by_column.data
         self.first_task = np.zeros(by_column.shape[0], dtype=np.intp)
         if isinstance(design, StackedDesign):
             self.first_task[design.row] = design.task
-
-    def _squares(self, weights: Array) -> Array:
-        return self.design.squared().correlate(weights)
-
-    def lay_out(self, values: Array) -> Array:
-        if isinstance(self.design, StackedDesign):
-            return self.design.by_task(values)[:, None]
-        assert isinstance(self.design, SharedDesign)
-        return self.design.as_table(values).copy()
+            self.weights = design.by_task(weights)[:, None]
+        else:
+            assert isinstance(design, SharedDesign)
+            self.weights = design.as_table(weights).copy()
 
     def correlate(self, values: Array) -> Array:
         design = self.design
@@ -120,37 +122,36 @@ class SparseColumns(WeightedColumns):
 
 
 @kernel
-def _task_products(features: Array, firsts: Indices, starts: Indices, values: Array, squared: bool) -> Array:
-    products, width = np.empty((len(features), len(starts) - 1)), features.shape[1] // WIDTH
-    for j in range(len(features)):
+def _task_products(
+    directions: np.ndarray, lengths: Array, firsts: Indices, starts: Indices, values: np.ndarray
+) -> Array:
+    products, width = np.empty((len(directions), len(starts) - 1)), directions.shape[1] // SINGLES
+    for j in range(len(directions)):
         for t in range(len(starts) - 1):
-            sums, first = spread(0.0), j * width + firsts[t] - starts[t]
+            sums, first = spread(np.float32(0.0)), j * width + firsts[t] - starts[t]
             for i in range(starts[t], starts[t + 1]):
-                x = load(features, first + i)
-                sums += (x * x if squared else x) * load(values, i)
-            products[j, t] = total(sums)
+                sums += load(directions, first + i) * load(values, i)
+            products[j, t] = lengths[j] * total(sums)
     return products
 
 
 @kernel
-def _transpose(matrix: Array, places: Indices, out: Array) -> None:
-    for first in range(0, len(matrix), 8):
+def _transpose(
+    matrix: Array, places: Indices, blocks: Indices, centres: Array, lengths: Array, out: np.ndarray
+) -> None:
+    """Row i, less the centre of its block and over the lengths, becomes column `places[i]`."""
+    factors = np.empty(len(lengths))
+    for j in range(len(lengths)):
+        factors[j] = 1.0 / lengths[j] if lengths[j] > 0.0 else 0.0
+    for first in range(0, len(matrix), SINGLES):
         for j in range(matrix.shape[1]):
-            for i in range(np.uintp(first), np.uintp(min(first + 8, len(matrix)))):
-                out[j, np.uintp(places[i])] = matrix[i, j]
-
-
-@kernel
-def _transpose_scaled(matrix: Array, factors: Array, out: np.ndarray) -> None:
-    for first in range(0, matrix.shape[1], 8):
-        for i in range(matrix.shape[0]):
-            for j in range(first, min(first + 8, matrix.shape[1])):
-                out[j, i] = matrix[i, j] * factors[j]
+            for i in range(np.uintp(first), np.uintp(min(first + SINGLES, len(matrix)))):
+                out[j, np.uintp(places[i])] = (matrix[i, j] - centres[j, np.uintp(blocks[i])]) * factors[j]
 
 
 @kernel
 def _tile_grams(directions: np.ndarray, lengths: Array) -> Array:
-    grams, width = np.zeros((len(directions), TILE)), directions.shape[1] // (2 * WIDTH)
+    grams, width = np.zeros((len(directions), TILE)), directions.shape[1] // SINGLES
     for j in range(len(directions)):
         for other in range(j - j % TILE, j + 1):
             sums = spread(np.float32(0.0))

@@ -55,7 +55,7 @@ class Grams:
         """Once sweeps have padded the matrices, those are in the cache."""
         if len(self.matrices) == 1 or "padded" not in vars(self):
             return times_blocks(self.matrices, W)
-        return _times_padded(self.padded, np.require(W, requirements="CW"))[:, : len(W)].T.copy()
+        return _times_padded(self.padded, np.require(W, requirements=("C", "W")))[:, : len(W)].T.copy()
 
 
 def times_blocks(matrices: Array, W: Array) -> Array:

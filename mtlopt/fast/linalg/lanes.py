@@ -16,7 +16,7 @@ from numba.extending import intrinsic, lower_builtin, models, register_model, ty
 from mtlopt.base.arrays import Array
 from mtlopt.fast.runs.jit import kernel
 
-WIDTH = 8
+WIDTH, SINGLES = 8, 16
 _VECTOR = ir.VectorType(ir.DoubleType(), WIDTH)
 
 
@@ -25,15 +25,15 @@ class _LanesType(types.Type):
         super().__init__(name=name)
 
 
-_LANES, _SINGLES = _LanesType("Lanes"), _LanesType("Singles")
+_LANES, _SINGLE_LANES = _LanesType("Lanes"), _LanesType("Singles")
 
 
 def _lanes_of(number: Any) -> _LanesType:
-    return _SINGLES if number == types.float32 else _LANES
+    return _SINGLE_LANES if number == types.float32 else _LANES
 
 
 def _vector(lanes: _LanesType) -> Any:
-    return _VECTOR if lanes == _LANES else ir.VectorType(ir.FloatType(), 2 * WIDTH)
+    return _VECTOR if lanes == _LANES else ir.VectorType(ir.FloatType(), SINGLES)
 
 
 @register_model(_LanesType)
