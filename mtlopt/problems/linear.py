@@ -199,7 +199,7 @@ class LinearProblem(Problem):
         if self.loss_term.value_error(objective, distance) > slack:
             by_observation = self.columns.absolute.predict(np.abs(W)) + b[self.tasks.task]
             distance = share * float(np.sqrt(weights @ by_observation**2))
-        j = rows[(column_sizes * sizes.max(axis=1)).argmax()]
+        j = rows[(column_sizes[:, None] * sizes).argmax() // W.shape[1]]
         culprit = (
             f"large terms cancel in the fitted values, most of all from column {j} of X; centre or drop it"
         )

@@ -46,6 +46,7 @@ class Work(NamedTuple):
     strengths: int = 1
     first_unit: float = 1.0
     ridge: float = 0.0
+    copies: int = 1
 
     def __str__(self):
         shape = f"{self.tasks:,} × {self.rows:,} × {self.features:,} {self.layout}"
@@ -53,6 +54,7 @@ class Work(NamedTuple):
         notes += [f"correlation {self.correlation}" * (self.correlation != 0.5)]
         notes += [f"a column × {self.first_unit:g}" * (self.first_unit != 1)]
         notes += [f"ridge {self.ridge:g} λ" * (self.ridge != 0)]
+        notes += [f"each column {self.copies} times" * (self.copies != 1)]
         return ", ".join(filter(None, notes))
 
     def draw(self):
@@ -61,7 +63,7 @@ class Work(NamedTuple):
         if self.layout == "sparse":
             X = sparse.random_array((n, d), density=20 / d, format="csr", rng=rng)
         else:
-            X = correlated_features(rng, n, d, self.correlation)
+            X = np.tile(correlated_features(rng, n, d // self.copies, self.correlation), self.copies)
         W = (1 + rng.standard_normal((d, T))) * (np.arange(d) % max(d // 30, 1) == 0)[:, None]
         task = np.arange(n) % T
         Y = np.vecdot(X, W.T[task]) if self.layout == "own" else X @ W

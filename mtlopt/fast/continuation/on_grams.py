@@ -6,7 +6,7 @@ import numpy as np
 
 from mtlopt.base.arrays import Array, Variables
 from mtlopt.base.designs import common_weights
-from mtlopt.fast.continuation.trail import Step, Trail, is_null_at, next_start
+from mtlopt.fast.continuation.trail import Step, Trail, is_null_at, leads_astray, next_start
 from mtlopt.fast.linalg.grams import Grams
 from mtlopt.fast.newton.least_squares import LeastSquaresSolver
 from mtlopt.fast.operators.regulariser import Regulariser
@@ -29,7 +29,7 @@ class GramPath:
             problem.norm_of.dual(self.space.linear),
             LeastSquaresSolver(fits_lengths=True),
         )
-        self.last: Estimate | None = None
+        self.last: Residual | None = None
 
     @staticmethod
     def suits(problem: NormProblem) -> bool:
@@ -42,9 +42,6 @@ class GramPath:
     def _residual(self, W: Array) -> Residual:
         return self.space.residual(W, self.curvature.times(W))
 
-    def _value(self, problem: NormProblem, point: Estimate) -> float:
-        return 0.5 * self.space.squares(*point) + Regulariser.of(problem).cost(point.W)
-
     def advance(self, strengths: list[float]) -> list[Solution]:
         """Return the proved answer at the first strength, or none."""
         trail, space = self.trail, self.space
@@ -53,22 +50,22 @@ class GramPath:
             isinstance(problem, NormPenalized) and is_null_at(problem.lam, self.lam_max)
         )
         W = np.zeros(problem.shapes["W"]) if is_null else next_start(problem, trail.recent)[0]
-        origin = Estimate(W, space.linear - self.curvature.times(W))
-        # Among collinear columns the last answers wander, and their curve can lead far astray.
-        if not is_null and self.last and self._value(problem, self.last) < self._value(problem, origin):
-            origin = self.last
+        origin, regulariser = Estimate(W, space.linear - self.curvature.times(W)), Regulariser.of(problem)
+        loss, last = 0.5 * space.squares(*origin), self.last
+        if not is_null and last and leads_astray(regulariser, (W, loss), (last.W, 0.5 * last.squares)):
+            origin, loss = Estimate(last.W, last.correlation), 0.5 * last.squares
         self.solver.begin(run)
         for share in (0.7, 0.07) * (problem.baseline > 0):
-            model = Quadratic(self.curvature, origin, 0.5 * space.squares(*origin), np.empty(0))
+            model = Quadratic(self.curvature, origin, loss, np.empty(0))
             accuracy = Accuracy(share * trail.tol * problem.scale(0.0), share * trail.tol)
-            answer = self.solver.minimise(model, Regulariser.of(problem), accuracy)
-            primal = self._residual(answer.primal.W)
+            answer = self.solver.minimise(model, regulariser, accuracy)
+            self.last = primal = self._residual(answer.primal.W)
             proving = primal if answer.dual is answer.primal else self._residual(answer.dual.W)
             step = Step(problem.strength, primal.W.copy(), trail.as_stored(primal.W, primal.b))
             bounds = from_grams(problem, space, primal, step.b, proving)
-            self.last = origin = Estimate(primal.W, primal.correlation)
             if bounds.gap <= trail.tol:
                 return [trail.accept(step, bounds, run.n_iter, partial(_dual_point, problem, *proving[:2]))]
+            origin, loss = Estimate(primal.W, primal.correlation), 0.5 * primal.squares
         return []
 
 

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mtlopt.base.arrays import Array, Variables
+from mtlopt.fast.operators.regulariser import Regulariser
 from mtlopt.fast.runs.jit import kernel
 from mtlopt.fast.runs.run import Run
 from mtlopt.problems.norm_penalized import NormPenalized
@@ -42,6 +43,11 @@ def next_start(problem: NormProblem, recent: list[Step]) -> tuple[Array, Array]:
     shares = ahead / apart, bend / apart, bend / earlier if is_bent else 0.0
     W = _continued(oldest.W, older.W, newer.W, *shares, problem.norm == "l1")
     return W, newer.b + ahead / apart * (newer.b - older.b)
+
+
+def leads_astray(regulariser: Regulariser, start: tuple[Array, float], last: tuple[Array, float]) -> bool:
+    """Whether the last answer beats the start; each is a W and its loss. Among collinear columns the answers wander."""
+    return last[1] + regulariser.cost(last[0]) < start[1] + regulariser.cost(start[0])
 
 
 @kernel

@@ -8,6 +8,7 @@ import numpy as np
 from mtlopt.base.arrays import Array, Indices, Mask
 from mtlopt.base.checks import read_only
 from mtlopt.base.designs import Design
+from mtlopt.fast.continuation.trail import leads_astray
 from mtlopt.fast.linalg.compiled_design import for_many_products
 from mtlopt.fast.newton.least_squares import LeastSquaresSolver
 from mtlopt.fast.operators.regulariser import Regulariser
@@ -52,6 +53,7 @@ class WorkingSet:
         self.solver: LeastSquaresSolver = last.solver if last else LeastSquaresSolver(fits_lengths=True)
         self.curvature: Curvature | None = None
         self.formed_at = np.empty(0)
+        self.last: Point | None = None
 
     @property
     def has_grams(self) -> bool:
@@ -64,6 +66,12 @@ class WorkingSet:
     def solve(self, problem: NormProblem, run: Run, W: Array, b: Array, gap: float) -> Found:
         loss, regulariser = problem.loss_term, Regulariser.of(problem).on_rows(self.rows)
         point, is_exact, is_slow = self._point(problem, W, b), problem.loss == "squared", False
+        if (
+            self.last
+            and W.any()
+            and leads_astray(regulariser, (W, point.loss), (self.last.W, self.last.loss))
+        ):
+            point = self.last
         accuracy, last_excess = Accuracy(gap * problem.scale(0.0), gap), np.inf
         self.solver.begin(run)
         for _ in range(_MOST_ROUNDS):
@@ -94,6 +102,7 @@ class WorkingSet:
             is_slow, last_excess = excess > 0.1 * last_excess, excess
             point = halved_until_lower(problem, regulariser.cost, point, target)
             run.n_iter += 1
+        self.last = target
         return Found(target.W, target.b, target.fitted, objective, a, correlation)
 
 

@@ -34,8 +34,8 @@ def at_best_lengths(model: Quadratic, penalty: Regulariser, estimate: Estimate) 
     else:
         hessian = _couple_rows(grams.padded, directions, rows)
     diagonal = hessian.reshape(-1)[:: len(rows) + 1]
-    # Duplicate features make the Hessian singular.
-    diagonal += 1e-10 * diagonal + penalty.rule[1] * penalty.thresholds[rows]
+    # Collinear features make the Hessian singular, and undamped steps would wander along them.
+    diagonal += 1e-5 * diagonal + penalty.rule[1] * penalty.thresholds[rows]
     _, changes, failed = lapack.dposv(hessian.T, slopes, lower=True, overwrite_a=True)
     if failed:
         return Answer.of(estimate)

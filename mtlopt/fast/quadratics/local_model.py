@@ -43,6 +43,8 @@ class LocalModel:
         self.quadratic = Quadratic(curvature, Estimate(W, correlation), max(loss, 0.0), a)
 
     def intercepts(self, W: Array) -> Array:
+        if not self.curvature.centre:
+            return self.b
         return self.b - (self.curvature.means * (W - self.quadratic.origin.W)).sum(axis=0)
 
     def dual(self, W: Array) -> Array:

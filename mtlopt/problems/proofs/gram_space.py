@@ -73,15 +73,15 @@ class GramSpace:
         self.grams, self.means = M[:, x, x].copy(), centres[:, :d].T.copy()
         self.linear = M[:, x, y].transpose(1, 0, 2).reshape(d, -1).copy()
         self.x_sums, self.x_sizes = M[:, 0, x].T.copy(), sizes[:, x].T.copy()
-        self.y_sums, self.y_sizes, self.y_squares = (
+        self.y_sums, self.y_sizes, self.y_square = (
             M[:, 0, y].ravel(),
             sizes[:, y].ravel(),
-            squares[:, y].ravel(),
+            squares[:, y].sum(),
         )
         self.totals, self.one_sizes, self.y_means = squares[:, 0], sizes[:, 0], centres[:, d:].ravel()
 
     def squares(self, W: Array, correlation: Array) -> float:
-        return max(float(self.y_squares.sum() - np.vdot(W, self.linear + correlation)), 0.0)
+        return max(float(self.y_square - np.vdot(W, self.linear + correlation)), 0.0)
 
     def residual(self, W: Array, product: Array) -> Residual:
         """`product` is `grams` times W, summed in any order."""
@@ -104,11 +104,10 @@ class GramSpace:
     def dual(self, residual: Residual) -> GramDual:
         W, _, correlation, squares, sums, reach = residual
         errors, rounding = self.share * reach, (self.share + gamma(W.size)) * float(reach @ reach)
-        if (
-            self.intercept
-        ):  # Taking out the mean of r changes its product with column i of Z by σ_i σ_0 |mean| at most.
+        if self.intercept:
+            # Taking out the mean of r changes its product with column i of Z by σ_i σ_0 |mean| at most.
             errors = 2.0 * errors + np.abs(sums) / self.one_sizes
-        gain = float(self.y_squares.sum() - np.vdot(self.linear, W) - self.y_sizes @ errors) - rounding
+        gain = float(self.y_square - np.vdot(self.linear, W) - self.y_sizes @ errors) - rounding
         cost = 0.5 * squares + rounding
         # So that the point also proves this bound once it is formed, concede what a proof from residuals does.
         gain -= 4.0 * gamma(self.n_observations) * (float(self.y_sizes @ self.y_sizes * cost) ** 0.5 + cost)
