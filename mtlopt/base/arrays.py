@@ -19,12 +19,9 @@ _ONES = np.ones(16)
 
 
 def row_products(A: NDArray[np.floating], B: NDArray[np.floating]) -> Array:
-    """Each of NumPy's ways is the quickest on some shapes."""
-    if not A.flags.c_contiguous or (A.shape[1] <= len(_ONES) and len(A) > 50_000):
-        return np.einsum("ij,ij->i", A, B)
-    if A.shape[1] <= len(_ONES) and len(A) >= 200:
-        return (A * B) @ _ONES[: A.shape[1]]
-    return np.vecdot(A, B)
+    if A.shape[1] <= len(_ONES) and 100 <= len(A) <= 50_000 and A.flags.c_contiguous:
+        return (A * B) @ _ONES[: A.shape[1]]  # einsum pays for each short row.
+    return np.einsum("ij,ij->i", A, B)
 
 
 def row_norms(A: Array) -> Array:

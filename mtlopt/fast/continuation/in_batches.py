@@ -51,7 +51,7 @@ class BatchPath:
             strength, W, b = trail.recent[-1]
             self.looks = [_Look(strength, self._dual_norms_at(tasks.predict(W, b)))]
         self.longest = min(max(_MOST_ENTRIES // (tasks.n_observations + W.size), 1), _LONGEST)
-        self.sweeps, self.zeros = 0, _zero_matrices(W.shape)
+        self.sweeps = 0
         self.working_set: WorkingSet | None = None
         self.ascent = DualAscent(self.longest) if DualAscent.suits(problem) else None
 
@@ -101,7 +101,7 @@ class BatchPath:
             for (problem, run), answer, dual_rows in zip(
                 batch, found, self._dual_rows(found, rows), strict=True
             ):
-                W = next(self.zeros)
+                W = np.zeros(problem.shapes["W"])
                 W[rows] = answer.W
                 b, objective = trail.as_stored(W, answer.b), answer.objective
                 if b is not answer.b:
@@ -163,10 +163,3 @@ class BatchPath:
         size = max(sizes[count - 1], room if known and known.has_grams else 1)
         is_complete = size <= most or size == len(W) or falls[likely[-1]] > 0.5 * reach[0]
         return WorkingSet(self.problem, likely[:size], known), count, bool(is_complete)
-
-
-def _zero_matrices(shape: tuple[int, ...]) -> Iterator[Array]:
-    """NumPy puts an array of some megabytes on huge pages, which are ten times as quick to touch."""
-    size = math.prod(shape)
-    while True:
-        yield from np.zeros((1 if size < 20_000 else 2**20 // size + 1, *shape))
