@@ -1,12 +1,10 @@
 """Proximal Newton steps on a fixed set of rows, with a Hessian that serves for as long as it can."""
 
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from mtlopt.base.arrays import Array, Indices, Mask
-from mtlopt.base.checks import read_only
 from mtlopt.base.designs import Design
 from mtlopt.fast.continuation.trail import leads_astray
 from mtlopt.fast.linalg.compiled_design import for_many_products
@@ -15,7 +13,6 @@ from mtlopt.fast.operators.regulariser import Regulariser
 from mtlopt.fast.quadratics.local_model import LocalModel, curvature_at
 from mtlopt.fast.quadratics.points import Point, halved_until_lower
 from mtlopt.fast.quadratics.quadratic import Accuracy, Curvature
-from mtlopt.fast.runs.jit import kernel
 from mtlopt.fast.runs.run import Run
 from mtlopt.problems.norms import NormProblem
 
@@ -37,19 +34,10 @@ class Found(NamedTuple):
 
 class WorkingSet:
     def __init__(self, problem: NormProblem, rows: Indices, last: "WorkingSet | None") -> None:
-        design = problem.tasks.design
         self.holds: Mask = np.zeros(problem.tasks.n_features, dtype=bool)
         self.holds[rows] = True
-        if last is None or design.is_sparse:
-            rows = np.sort(rows)
-            design = design.columns(rows)
-        else:  # Scattered columns are slow to read, so the last set hands on those that stay.
-            stays, new = np.flatnonzero(self.holds[last.rows]), np.flatnonzero(self.holds > last.holds)
-            rows, matrix = np.concatenate([last.rows[stays], new]), np.empty((len(design.matrix), len(rows)))
-            _join_columns(last.design.matrix, stays, design.matrix, new, matrix)
-            design = replace(design, matrix=read_only(matrix))
-        self.rows: Indices = rows
-        self.design: Design = for_many_products(design)
+        self.rows: Indices = np.sort(rows)
+        self.design: Design = for_many_products(problem.tasks.design.columns(self.rows))
         self.solver: LeastSquaresSolver = last.solver if last else LeastSquaresSolver(fits_lengths=True)
         self.curvature: Curvature | None = None
         self.formed_at = np.empty(0)
@@ -104,12 +92,3 @@ class WorkingSet:
             run.n_iter += 1
         self.last = target
         return Found(target.W, target.b, target.fitted, objective, a, correlation)
-
-
-@kernel
-def _join_columns(left: Array, from_left: Indices, right: Array, from_right: Indices, joined: Array) -> None:
-    for i in range(len(joined)):
-        for m in range(len(from_left)):
-            joined[i, m] = left[i, np.uintp(from_left[m])]
-        for m in range(len(from_right)):
-            joined[i, np.uintp(len(from_left) + m)] = right[i, np.uintp(from_right[m])]
