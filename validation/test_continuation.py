@@ -10,6 +10,7 @@ from numpy.testing import assert_allclose
 from scipy import sparse
 
 from mtlopt import Tasks, fast, paths, problems
+from mtlopt.datasets.synthetic import correlated_features
 from mtlopt.fast import path
 from mtlopt.fast.coordinate_descent.descent import make_sweeper
 from mtlopt.fast.coordinate_descent.row_lengths import at_best_lengths
@@ -206,3 +207,42 @@ def test_a_sweep_keeps_the_true_correlation(d, layout, container, is_weighted, c
     W, correlation = make_sweeper(model, Regulariser.of(problem), model.origin).sweep(4)
     assert W.any()
     assert_allclose(correlation, model.at(W).correlation, atol=1e-5 * problem.lam)
+
+
+@pytest.mark.parametrize("layout", ["gaps", "own"])
+def test_sweeps_in_single_precision_survive_units_and_offsets(layout):
+    """Columns span far more than its range, and their means are far larger than their spreads."""
+    X, Y = shared_arrays(n=45, d=200)
+    task, units = np.arange(45) % 3, np.geomspace(1e-60, 1e60, 200)
+
+    def model_of(X):
+        gaps = np.where(np.eye(*Y.shape), np.nan, Y)
+        tasks = Tasks(X, Y[:, 0], task) if layout == "own" else Tasks.from_shared(X, gaps)
+        problem = problems.NormPenalized(tasks, lam=2.0, intercept=True, feature_weights=units)
+        point = Point.at(problem, np.zeros((200, 3)), np.zeros(3))
+        return problem, LocalModel(
+            problem, point, Curvature(tasks.design, tasks.weights, True), point.W
+        ).quadratic
+
+    problem, model = model_of((X + 1e5 * (1 + task[:, None] * (layout == "own"))) * units)
+    W, correlation = make_sweeper(model, Regulariser.of(problem), model.origin).sweep(10)
+    assert W[:50].any()
+    assert W[-50:].any()
+    plain = model_of(X)[1]
+    error = correlation / units[:, None] - plain.at(W * units[:, None]).correlation
+    assert np.abs(error).max() < 1e-5 * np.abs(plain.origin.correlation).max()
+
+
+@pytest.mark.parametrize("loss", ["squared", "logistic"])
+def test_duplicate_columns_cost_a_path_few_more_sweeps(loss):
+    """The answers may wander between the copies, and the curve through them would carry each start further off."""
+    rng = np.random.default_rng(0)
+    X = correlated_features(rng, 200, 20, 0.5)
+    W = rng.standard_normal((20, 8)) * (rng.random((20, 1)) < 0.5)
+    Y = np.sign(X @ W + 3 * rng.standard_normal((200, 8)))
+    sweeps = []
+    for copies in (1, 2):
+        problem = problems.NormPenalized(Tasks.from_shared(np.tile(X, copies), Y), lam=1.0, loss=loss)
+        strengths = paths.first_strength(problem) * np.geomspace(1, 1e-4, 60)
+        sweeps.append(sum(each.n_iter for each in paths.solve_path(problem, strengths).solutions))
+    assert sweeps[1] < 2.5 * sweeps[0]

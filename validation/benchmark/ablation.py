@@ -20,8 +20,10 @@ from mtlopt.base.designs import StackedDesign
 from mtlopt.datasets.synthetic import correlated_features
 from mtlopt.fast.coordinate_descent.column_sweeps import WeightedSweeper
 from mtlopt.fast.linalg.columns import SparseColumns
+from mtlopt.fast.linalg.grams import times_blocks
+from mtlopt.fast.operators import spectra
 from mtlopt.fast.operators.regulariser import Regulariser
-from mtlopt.fast.quadratics import resolvents
+from mtlopt.fast.quadratics import pooled_ridge, resolvents
 from mtlopt.fast.quadratics.quadratic import Curvature
 from mtlopt.fast.splitting.sum_split import Part, natural_step, solve_sum
 from mtlopt.validate.summary import format_ratio, format_seconds
@@ -75,6 +77,7 @@ class Work(NamedTuple):
     def problem(self, tasks):
         kind, options = {
             "tat": (problems.TaskTree, {"lams": [1.0]}),
+            "pooling": (problems.PartialPooling, {"ridge": 1.0, "ridge_shared": 0.1}),
             "mk-mtfl": (problems.MKMTFL, {"kernels": BANK, "p": 4}),
             "mk-mtsfl": (problems.MKMTSFL, {"kernels": BANK, "q": 1.5}),
         }.get(self.model, (problems.NormPenalized, {"norm": self.model, "lam": 1.0, "ridge": self.ridge}))
@@ -122,7 +125,8 @@ GENES, COHORTS = (
 )
 WIDE = Work("l21", 50, 300, 5000, 0.1)
 _SOLVER, _CURVATURE = "fast.newton.least_squares", "fast.quadratics.quadratic.Curvature"
-_RESOLVENTS = "fast.quadratics.resolvents"
+_RESOLVENTS, _POOLED = "fast.quadratics.resolvents", "fast.quadratics.pooled_ridge"
+_GRAM_PATH = "fast.continuation.on_grams"
 CASES = {
     "GramPath": Case(Work("l21", 20, 50_000, 200, 1e-3, strengths=50), {"fast.path.GramPath.suits": never}),
     "BatchPath": Case(GENES, {"fast.path.BatchPath.suits": never}),
@@ -141,6 +145,13 @@ CASES = {
     "best lengths": Case(
         Work("l21", 100, 150, 60, 1e-3, "own", correlation=0.9, strengths=50),
         {"fast.coordinate_descent.descent.cost_in_sweeps": lambda *_: np.inf},
+    ),
+    "next_start": Case(
+        Work("l21", 50, 1000, 300, 1e-3, correlation=0.9, strengths=200),
+        {f"{_GRAM_PATH}.next_start": lambda _, recent: recent[-1][1:]},
+    ),
+    "leads_astray": Case(
+        Work("l21", 50, 300, 60, 1e-4, "own", strengths=100, copies=2), {f"{_GRAM_PATH}.leads_astray": never}
     ),
     "GramSweeper": Case(
         Work("l1inf", 10, 10_000, 300, 0.003, correlation=0.9), {f"{_CURVATURE}.prefers_grams": False}
@@ -192,6 +203,22 @@ CASES = {
     "row span": Case(
         Work("tat", 8, 15, 800, 0.1, "own"),
         {"fast.tat.solve_in_row_span": lambda problem, run, start, solve, _: solve(problem, run, start)},
+    ),
+    "_OnFeatures": Case(
+        Work("pooling", 50, 500, 30, 0.1, "own"), {f"{_POOLED}._OnFeatures": pooled_ridge._OnObservations}
+    ),
+    "_OnObservations": Case(
+        Work("pooling", 20, 20, 500, 0.1, "own"), {f"{_POOLED}._OnObservations": pooled_ridge._OnFeatures}
+    ),
+    "_by_gram_matrix": Case(
+        Work("trace", 200, 100, 400, 0.2), {"fast.operators.spectra._by_gram_matrix": spectra._by_svd}
+    ),
+    "sparse rows made dense": Case(
+        Work("l21", 5, 100_000, 60, 0.01, "sparse"), {"fast.linalg.grams._DENSE_ENOUGH": np.inf}
+    ),
+    "_times_padded": Case(
+        Work("l21", 50, 300, 200, 0.3, "own", strengths=100),
+        {"fast.linalg.grams.Grams.times": lambda grams, W: times_blocks(grams.matrices, W)},
     ),
     "_small_grams": Case(
         Work("l21", 3000, 40, 12, 0.01, "own", "logistic"), {"fast.linalg.grams._FEW_COLUMNS": 0}

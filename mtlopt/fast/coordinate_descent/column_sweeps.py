@@ -13,7 +13,7 @@ from mtlopt.fast.linalg.columns import DenseColumns, SparseColumns, TaskColumns
 from mtlopt.fast.linalg.lanes import SINGLES, load, spread, store, total
 from mtlopt.fast.linalg.tiles import TILE, aligned_singles, aligned_zeros
 from mtlopt.fast.operators.regulariser import Regulariser
-from mtlopt.fast.operators.row_updates import L1INF, L21, Rule, update_even_row, update_row
+from mtlopt.fast.operators.row_updates import L1INF, L21, Rule, update_row
 from mtlopt.fast.quadratics.quadratic import Estimate, Quadratic, nonzero_rows
 from mtlopt.fast.runs.jit import inlined, kernel
 
@@ -248,11 +248,11 @@ def _sweep_dense(
             j, u = first + m, correlations[m]
             curvature = tile_grams[j, m] / _OVER_RELAXATION
             for t in range(T):
-                u[t] = slopes[j, t] + lengths[j] * u[t] + curvature * W[j, t]
+                u[t], h[t], w[t] = slopes[j, t] + lengths[j] * u[t] + curvature * W[j, t], curvature, W[j, t]
             for earlier in range(m):
                 for t in range(T):
                     u[t] -= tile_grams[j, earlier] * changes[earlier, t]
-            update_even_row(rule, u, curvature, thresholds[j], h, w)
+            update_row(rule, u, h, thresholds[j], w)
             for t in range(T):
                 changes[m, t] = w[t] - W[j, t]
                 W[j, t], singles[m, t] = w[t], lengths[j] * changes[m, t]

@@ -76,20 +76,3 @@ def update_row(rule: Rule, u: Array, h: Array, threshold: float, w: Array) -> No
         for t in range(len(u)):
             rest = u[t] - min(max(u[t], -threshold), threshold)
             w[t] = rest / (h[t] + ridge) if h[t] + ridge > 0.0 else 0.0
-
-
-@kernel
-def update_even_row(rule: Rule, u: Array, curvature: float, threshold: float, h: Array, w: Array) -> None:
-    """The same where all tasks have one curvature, which for ℓ2,1 has a closed form. `h` is scratch space."""
-    if rule[0] != L21:
-        for t in range(len(u)):
-            h[t], w[t] = curvature, 0.0
-        update_row(rule, u, h, threshold, w)
-        return
-    square = 0.0
-    for t in range(len(u)):
-        square += u[t] * u[t]
-    length, curvature = math.sqrt(square), curvature + rule[1] * threshold
-    factor = (1.0 - threshold / length) / curvature if length > threshold and curvature > 0.0 else 0.0
-    for t in range(len(u)):
-        w[t] = factor * u[t]
