@@ -13,6 +13,7 @@ from mtlopt.base.arrays import Array, Indices
 from mtlopt.fast.linalg.lanes import WIDTH, load, spread, store
 from mtlopt.fast.operators.regulariser import Regulariser
 from mtlopt.fast.quadratics.quadratic import Answer, Curvature, Estimate, Quadratic
+from mtlopt.fast.quadratics.ridges import coupling
 from mtlopt.fast.runs.jit import kernel
 
 
@@ -29,8 +30,8 @@ def at_best_lengths(model: Quadratic, penalty: Regulariser, estimate: Estimate) 
     if not len(rows):
         return Answer.of(estimate)
     if len(grams.matrices) == 1:
-        own = directions[:, rows]
-        hessian = grams.on_columns(rows).matrices[0] * (own.T @ own)
+        own = directions[:, rows].T
+        hessian = coupling(grams.on_columns(rows).matrices, own, own)
     else:
         hessian = _couple_rows(grams.padded, directions, rows)
     diagonal = hessian.reshape(-1)[:: len(rows) + 1]
