@@ -12,6 +12,7 @@ from scipy import sparse
 from mtlopt import Tasks, fast, paths, problems
 from mtlopt.datasets.synthetic import correlated_features
 from mtlopt.fast import path
+from mtlopt.fast.coordinate_descent.column_sweeps import ColumnSweeper
 from mtlopt.fast.coordinate_descent.descent import make_sweeper
 from mtlopt.fast.coordinate_descent.row_lengths import at_best_lengths
 from mtlopt.fast.linalg.grams import times_blocks
@@ -231,6 +232,23 @@ def test_sweeps_in_single_precision_survive_units_and_offsets(layout):
     plain = model_of(X)[1]
     error = correlation / units[:, None] - plain.at(W * units[:, None]).correlation
     assert np.abs(error).max() < 1e-5 * np.abs(plain.origin.correlation).max()
+
+
+@pytest.mark.parametrize("norm", ["l21", "l1inf", "l1"])
+@pytest.mark.parametrize("layout", ["shared", "gaps", "own"])
+def test_sweeps_in_single_precision_reach_double_precision(layout, norm):
+    """The rounding of the first, large steps would leave a gap of about 1e-7."""
+    X, Y = shared_arrays(n=45, d=200)
+    Y = np.where(np.eye(*Y.shape) * (layout == "gaps"), np.nan, Y)
+    tasks = Tasks(X, Y[:, 0], np.arange(45) % 3) if layout == "own" else Tasks.from_shared(X, Y)
+    problem = problems.NormPenalized(tasks, norm=norm, lam=0.3 * problems.lam_max(tasks, norm=norm))
+    point = Point.at(problem, np.zeros((200, 3)), np.zeros(3))
+    model = LocalModel(problem, point, Curvature(tasks.design, tasks.weights, False), point.W).quadratic
+    penalty = Regulariser.of(problem)
+    sweeper = make_sweeper(model, penalty, model.origin)
+    assert isinstance(sweeper, ColumnSweeper)
+    W = [sweeper.sweep(6) for _ in range(100)][-1].W
+    assert model.shortfall(penalty, Accuracy(0.0, 1e-11), model.at(W)) <= 1
 
 
 @pytest.mark.parametrize("loss", ["squared", "logistic"])

@@ -18,20 +18,24 @@ from mtlopt.fast.quadratics.quadratic import Estimate, Quadratic, nonzero_rows
 from mtlopt.fast.runs.jit import inlined, kernel
 
 _NEAR = 0.97
+# The correlation is formed afresh once the change has shrunk to this share of the largest since it was exact.
+_OUTGROWN = 1e-4
 
 
 class ColumnSweeper(ABC):
     """Extrapolates W and its residual together, since the residual is linear in W.
 
     Sweeps work on `change`, the residual's change since the last look at the correlation. Errors of single precision
-    thus shrink with the steps, and the caller's next residual undoes what is left. Up to a constant, the loss is
-    ½ Σ metric · change² − ⟨correlation, W⟩.
+    thus shrink with the steps. Those of the early steps must not stay, since among collinear columns no sweep can undo
+    them. Up to a constant, the loss is ½ Σ metric · change² − ⟨correlation, W⟩.
     """
 
     memory = 5
 
-    def __init__(self, penalty: Regulariser, start: Estimate, change: np.ndarray, metric: Array) -> None:
-        self.penalty, self.change, self.metric = penalty, change, metric
+    def __init__(
+        self, model: Quadratic, penalty: Regulariser, start: Estimate, change: np.ndarray, metric: Array
+    ) -> None:
+        self.model, self.penalty, self.change, self.metric = model, penalty, change, metric
         self.estimate = Estimate(start.W, start.correlation.copy())
         n, size = change.size, change.size + start.W.size
         # The residual before the last sweep and W after it live in one array, which is what the extrapolation mixes.
@@ -41,7 +45,7 @@ class ColumnSweeper(ABC):
         self.W[:] = start.W
         products = np.zeros((self.memory, self.memory))
         self.history = vectors[2:], aligned_zeros(self.memory, n), products, vectors[1]
-        self.count, self.visited = 0, nonzero_rows(start.W)
+        self.count, self.largest_change, self.visited = 0, 0.0, nonzero_rows(start.W)
 
     @abstractmethod
     def _sweep(self) -> None: ...
@@ -59,7 +63,12 @@ class ColumnSweeper(ABC):
                 _extrapolate(self.state, change, *objective, *self.history, count - 1)
             self._sweep()
         self.count += sweeps
-        self.estimate = Estimate(self.W.copy(), correlation + self._correlate_change())
+        W, size = self.W.copy(), math.sqrt(np.vdot(change, change))
+        if size < _OUTGROWN * self.largest_change:
+            self.estimate, self.largest_change = self.model.at(W), 0.0
+        else:
+            self.estimate = Estimate(W, correlation + self._correlate_change())
+            self.largest_change = max(self.largest_change, size)
         self.base += change
         change[:] = 0.0
         return self.estimate
@@ -73,7 +82,7 @@ class DenseSweeper(ColumnSweeper):
     def __init__(self, model: Quadratic, penalty: Regulariser, start: Estimate) -> None:
         self.columns: DenseColumns = model.curvature.dense_columns
         change = aligned_singles(start.W.shape[1], len(self.columns.roots))
-        super().__init__(penalty, start, change, np.ones(change.size))
+        super().__init__(model, penalty, start, change, np.ones(change.size))
 
     def _sweep(self) -> None:
         columns, penalty = self.columns, self.penalty
@@ -99,7 +108,7 @@ class WeightedSweeper(ColumnSweeper):
             sweep, change = sweep_sparse, np.zeros(columns.weights.shape)
         curvature = columns.weights, columns.diagonal, columns.means, columns.totals
         self.kernel = partial(sweep, *layout, *curvature, penalty.thresholds, penalty.rule)
-        super().__init__(penalty, start, change, columns.inverse_weights.ravel())
+        super().__init__(model, penalty, start, change, columns.inverse_weights.ravel())
 
     def _sweep(self) -> None:
         self.kernel(self.estimate.correlation, self.visited, self.W, self.change)
