@@ -123,7 +123,6 @@ GENES, COHORTS = (
     Work("l21", 5, 500, 20_000, 0.05, strengths=50),
     Work("l21", 8, 150, 5000, 0.05, "own", strengths=50),
 )
-WIDE = Work("l21", 50, 300, 5000, 0.1)
 _SOLVER, _CURVATURE = "fast.newton.least_squares", "fast.quadratics.quadratic.Curvature"
 _RESOLVENTS, _POOLED = "fast.quadratics.resolvents", "fast.quadratics.pooled_ridge"
 _GRAM_PATH = "fast.continuation.on_grams"
@@ -135,7 +134,7 @@ CASES = {
         {"fast.continuation.in_batches.in_single_precision": lambda _: None},
     ),
     "DualAscent": Case(
-        Work("l21", 50, 300, 5000, 0.05, strengths=50, ridge=1),
+        Work("l21", 20, 200, 10_000, 0.01, strengths=50, ridge=1),
         {"fast.continuation.in_batches.DualAscent.suits": never},
     ),
     "_ThinShared": Case(
@@ -156,7 +155,9 @@ CASES = {
     "GramSweeper": Case(
         Work("l1inf", 10, 10_000, 300, 0.003, correlation=0.9), {f"{_CURVATURE}.prefers_grams": False}
     ),
-    "DenseSweeper": Case(WIDE, {"fast.coordinate_descent.descent.DenseSweeper": WeightedSweeper}),
+    "DenseSweeper": Case(
+        Work("l21", 100, 300, 3000, 0.1), {"fast.coordinate_descent.descent.DenseSweeper": WeightedSweeper}
+    ),
     "TaskColumns": Case(COHORTS, {"fast.quadratics.quadratic.TaskColumns": _as_sparse}),
     "SparseColumns": Case(
         Work("l21", 4, 20_000, 20_000, 0.01, "sparse"), {f"{_CURVATURE}.prefers_grams": Curvature.grams_fit}
@@ -217,14 +218,14 @@ CASES = {
         Work("l21", 5, 100_000, 60, 0.01, "sparse"), {"fast.linalg.grams._DENSE_ENOUGH": np.inf}
     ),
     "_times_padded": Case(
-        Work("l21", 50, 300, 200, 0.3, "own", strengths=100),
+        Work("l21", 30, 400, 300, 0.3, "own", strengths=200),
         {"fast.linalg.grams.Grams.times": lambda grams, W: times_blocks(grams.matrices, W)},
     ),
     "_small_grams": Case(
         Work("l21", 3000, 40, 12, 0.01, "own", "logistic"), {"fast.linalg.grams._FEW_COLUMNS": 0}
     ),
     "_invert_in_tiles": Case(
-        Work("l1inf", 1500, 12, 16, 0.02, "own", "hinge"), {"fast.linalg.inverses._LARGEST_IN_TILES": 0}
+        Work("l1inf", 3000, 8, 8, 0.02, "own", "hinge"), {"fast.linalg.inverses._LARGEST_IN_TILES": 0}
     ),
     "_CompiledDesign": Case(
         Work("trace", 3000, 10, 20, 0.05, "own"),

@@ -149,7 +149,7 @@ class BatchPath:
         reach = np.maximum(last - np.minimum.accumulate(strengths), 0.0) + 0.01 * last
         n_active, known = int(np.isinf(falls).sum()), self.working_set
         # An idle row costs a product in some sweeps, and a new batch one for every feature.
-        room = n_active + int(max(0.3 * n_active, len(W) / (self.sweeps + 30), 30))
+        room = n_active + int(max(0.5 * n_active, len(W) / (self.sweeps + 30), 30))
         most = min(max(room, 2 * n_active + 200), len(W) - 1)
         likely = np.sort(np.argpartition(falls, most)[: most + 1])
         likely = likely[np.argsort(falls[likely], kind="stable")]

@@ -7,7 +7,7 @@ import numpy as np
 from mtlopt.base.arrays import Array, Indices, Mask
 from mtlopt.base.designs import Design
 from mtlopt.fast.continuation.trail import leads_astray
-from mtlopt.fast.linalg.compiled_design import for_many_products
+from mtlopt.fast.linalg.compiled_design import columns_for_path
 from mtlopt.fast.newton.least_squares import LeastSquaresSolver
 from mtlopt.fast.operators.regulariser import Regulariser
 from mtlopt.fast.quadratics.local_model import LocalModel, curvature_at
@@ -37,7 +37,7 @@ class WorkingSet:
         self.holds: Mask = np.zeros(problem.tasks.n_features, dtype=bool)
         self.holds[rows] = True
         self.rows: Indices = np.sort(rows)
-        self.design: Design = for_many_products(problem.tasks.design.columns(self.rows))
+        self.design: Design = columns_for_path(problem.tasks.design, self.rows)
         self.solver: LeastSquaresSolver = last.solver if last else LeastSquaresSolver(fits_lengths=True)
         self.curvature: Curvature | None = None
         self.formed_at = np.empty(0)

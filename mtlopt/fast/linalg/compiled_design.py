@@ -72,8 +72,17 @@ class _ThinShared(SharedDesign):
         return columns.T.copy()
 
 
-def for_many_products(design: Design) -> Design:
-    """A few tasks leave BLAS mostly packing X. Kernels that do without are worth compiling only for a path."""
+def columns_for_path(design: Design, features: Indices) -> Design:
+    """Return `design.columns(features)`, with kernels that are worth compiling only for a path.
+
+    NumPy gathers scattered columns slowly, and a few tasks leave BLAS mostly packing X.
+    """
+    if design.is_sparse or len(features) == design.matrix.shape[1]:
+        design = design.columns(features)
+    else:
+        kept = np.empty((len(design.matrix), len(features)))
+        _gather_columns(design.matrix, features, kept)
+        design = replace(design, matrix=read_only(kept))
     matrix = design.matrix
     is_thin = type(design) is SharedDesign and not design.is_sparse and 2 <= design.n_tasks <= _FEW_TASKS
     if not is_thin or matrix.size >= _FEWEST_SHARED_ENTRIES:
@@ -112,6 +121,13 @@ def correlate_each(design: Design, duals: list[Array]) -> list[Array]:
         design.matrix.size * (10 + len(duals)),
     )
     return list(out.transpose(1, 2, 0))
+
+
+@kernel
+def _gather_columns(X: Array, features: Indices, kept: Array) -> None:
+    for i in range(len(X)):
+        for m in range(len(features)):
+            kept[i, m] = X[i, np.uintp(features[m])]
 
 
 @kernel
