@@ -33,6 +33,14 @@ def shared_arrays(n=30, d=6, T=3):
     return X, X @ W + 0.3 * rng.standard_normal((n, T))
 
 
+def model_at_zero(problem):
+    tasks = problem.tasks
+    point = Point.at(problem, np.zeros(problem.shapes["W"]), np.zeros(tasks.n_tasks))
+    return LocalModel(
+        problem, point, Curvature(tasks.design, tasks.weights, problem.intercept), point.W
+    ).quadratic
+
+
 def make_tasks(layout, n, d, loss="squared"):
     X, Y = shared_arrays(n, d, 3)
     rng = np.random.default_rng(1)
@@ -203,8 +211,7 @@ def test_a_sweep_keeps_the_true_correlation(d, layout, container, is_weighted, c
         else Tasks.from_shared(container(X), Y, weights)
     )
     problem = problems.NormPenalized(tasks, lam=0.1 * problems.lam_max(tasks), intercept=centre)
-    point = Point.at(problem, np.zeros((d, 3)), np.zeros(3))
-    model = LocalModel(problem, point, Curvature(tasks.design, tasks.weights, centre), point.W).quadratic
+    model = model_at_zero(problem)
     W, correlation = make_sweeper(model, Regulariser.of(problem), model.origin).sweep(4)
     assert W.any()
     assert_allclose(correlation, model.at(W).correlation, atol=1e-5 * problem.lam)
@@ -220,10 +227,7 @@ def test_sweeps_in_single_precision_survive_units_and_offsets(layout):
         gaps = np.where(np.eye(*Y.shape), np.nan, Y)
         tasks = Tasks(X, Y[:, 0], task) if layout == "own" else Tasks.from_shared(X, gaps)
         problem = problems.NormPenalized(tasks, lam=2.0, intercept=True, feature_weights=units)
-        point = Point.at(problem, np.zeros((200, 3)), np.zeros(3))
-        return problem, LocalModel(
-            problem, point, Curvature(tasks.design, tasks.weights, True), point.W
-        ).quadratic
+        return problem, model_at_zero(problem)
 
     problem, model = model_of((X + 1e5 * (1 + task[:, None] * (layout == "own"))) * units)
     W, correlation = make_sweeper(model, Regulariser.of(problem), model.origin).sweep(10)
@@ -242,9 +246,7 @@ def test_sweeps_in_single_precision_reach_double_precision(layout, norm):
     Y = np.where(np.eye(*Y.shape) * (layout == "gaps"), np.nan, Y)
     tasks = Tasks(X, Y[:, 0], np.arange(45) % 3) if layout == "own" else Tasks.from_shared(X, Y)
     problem = problems.NormPenalized(tasks, norm=norm, lam=0.3 * problems.lam_max(tasks, norm=norm))
-    point = Point.at(problem, np.zeros((200, 3)), np.zeros(3))
-    model = LocalModel(problem, point, Curvature(tasks.design, tasks.weights, False), point.W).quadratic
-    penalty = Regulariser.of(problem)
+    model, penalty = model_at_zero(problem), Regulariser.of(problem)
     sweeper = make_sweeper(model, penalty, model.origin)
     assert isinstance(sweeper, ColumnSweeper)
     W = [sweeper.sweep(6) for _ in range(100)][-1].W
